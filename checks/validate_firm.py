@@ -1,8 +1,9 @@
 """Find the faults in the firm's tables, naming every one."""
 
 from collections import Counter
-from collections.abc import Container, Mapping
+from collections.abc import Collection, Container, Iterator, Mapping
 from decimal import Decimal
+from operator import attrgetter
 from typing import Final
 
 from checks.firm_terms import LIMIT_SCOPES, FirmTerms, Limit, LimitKey, Rates
@@ -12,8 +13,10 @@ from checks.units import PRICE_BOUND, to_price
 
 _COUNTS: Final = ("max_order_qty", "max_position", "max_working_orders", "max_orders_per_second")
 _AMOUNTS: Final = ("max_order_notional", "max_gross_exposure", "credit_limit", "max_daily_loss")
-_LISTS: Final = ("permitted_symbols", "permitted_groups", "permitted_order_types")
-_WHOLE: Final = (*_COUNTS, "collar_ticks", "max_identical_orders")
+_NUMBERS: Final = (*_COUNTS, "collar_ticks", "max_identical_orders", *_AMOUNTS)
+_numbers_of: Final = attrgetter(*_NUMBERS)
+_LEVELS: Final = frozenset(_COUNTS + _AMOUNTS)
+_WHOLE_PERCENT: Final = to_price(100)
 
 
 def limit_name(key: LimitKey) -> str:
@@ -63,36 +66,58 @@ def limit_faults(
     faults = shape_faults(limit)
     if limit.id and limit.scope in holders and limit.id not in holders[limit.scope]:
         faults.append(f"unknown {limit.scope} {limit.id}")
-    named_symbols = [limit.symbol, *(limit.permitted_symbols or ())]
-    named_groups = [limit.group, *(limit.permitted_groups or ())]
-    faults += [f"unknown symbol {name}" for name in named_symbols if name and name not in symbols]
-    faults += [f"unknown group {name}" for name in named_groups if name and name not in groups]
+    for name in (limit.symbol, *(limit.permitted_symbols or ())):
+        if name and name not in symbols:
+            faults.append(f"unknown symbol {name}")
+    for name in (limit.group, *(limit.permitted_groups or ())):
+        if name and name not in groups:
+            faults.append(f"unknown group {name}")
     return [f"the limit on {limit_name(limit.key)}: {fault}" for fault in faults]
 
 
 def shape_faults(limit: Limit) -> list[str]:
     """What is wrong with a limit in any firm."""
-    given = {name for name in (*_WHOLE, *_AMOUNTS, *_LISTS, "collar_percent") if getattr(limit, name) is not None}
-    has_collar = "collar_ticks" in given or "collar_percent" in given
-    has_level = not given.isdisjoint(_COUNTS + _AMOUNTS)
-    window = limit.identical_window_seconds
-    rules = [
-        (limit.scope in LIMIT_SCOPES, "the scope must be account, owner, client or firm"),
-        (limit.scope == "firm" or limit.id != "", f"needs the id of the {limit.scope}"),
-        (limit.scope != "firm" or limit.id == "", "the firm takes no id"),
-        (not (limit.symbol and limit.group), "give a symbol or a group, not both"),
-        (len(given) > 0 or limit.prevent_self_match or limit.reduce_only, "sets no control"),
-        (has_collar or not limit.collar_covers_blocks, "collar_covers_blocks needs collar_ticks or collar_percent"),
-        (has_level or limit.warn_at_percent is None, "warn_at_percent needs a limit to be a share of"),
-        (window == 1 or "max_identical_orders" in given, "identical_window_seconds needs max_identical_orders"),
-        (0 < window <= 86_400, "identical_window_seconds must be from 1 to 86,400"),
-        (_is_percent(limit.warn_at_percent), "warn_at_percent must be above 0 and at most 100"),
-        (_is_percent(limit.collar_percent), "collar_percent must be above 0 and at most 100"),
-    ]
-    faults = [fault for holds, fault in rules if not holds]
-    numbers = [name for name in _WHOLE + _AMOUNTS if name in given]
-    faults += [f"{name} must be an exact number, zero or more" for name in numbers if not _is_level(limit, name)]
-    return faults + [f"unknown order type {name}" for name in limit.permitted_order_types or () if name not in KINDS]
+    numbers = {name: value for name, value in zip(_NUMBERS, _numbers_of(limit), strict=True) if value is not None}
+    faults = [*_holder_faults(limit), *_control_faults(limit, numbers)]
+    for name, value in numbers.items():
+        is_exact = isinstance(value, int) or (isinstance(value, Decimal) and name in _AMOUNTS and value.is_finite())
+        if not is_exact or value < 0:
+            faults.append(f"{name} must be an exact number, zero or more")
+    for name in limit.permitted_order_types or ():
+        if name not in KINDS:
+            faults.append(f"unknown order type {name}")
+    return faults
+
+
+def _holder_faults(limit: Limit) -> Iterator[str]:
+    if limit.scope not in LIMIT_SCOPES:
+        yield "the scope must be account, owner, client or firm"
+    if limit.scope != "firm" and limit.id == "":
+        yield f"needs the id of the {limit.scope}"
+    if limit.scope == "firm" and limit.id != "":
+        yield "the firm takes no id"
+    if limit.symbol and limit.group:
+        yield "give a symbol or a group, not both"
+
+
+def _control_faults(limit: Limit, numbers: Collection[str]) -> Iterator[str]:
+    """`numbers` names the counts and amounts that it sets."""
+    has_collar = limit.collar_ticks is not None or limit.collar_percent is not None
+    has_list = (limit.permitted_symbols, limit.permitted_groups, limit.permitted_order_types) != (None, None, None)
+    if not (numbers or has_collar or has_list or limit.prevent_self_match or limit.reduce_only):
+        yield "sets no control"
+    if limit.collar_covers_blocks and not has_collar:
+        yield "collar_covers_blocks needs collar_ticks or collar_percent"
+    if limit.warn_at_percent is not None and _LEVELS.isdisjoint(numbers):
+        yield "warn_at_percent needs a limit to be a share of"
+    if limit.identical_window_seconds != 1 and limit.max_identical_orders is None:
+        yield "identical_window_seconds needs max_identical_orders"
+    if not 0 < limit.identical_window_seconds <= 86_400:
+        yield "identical_window_seconds must be from 1 to 86,400"
+    if not _is_percent(limit.warn_at_percent):
+        yield "warn_at_percent must be above 0 and at most 100"
+    if not _is_percent(limit.collar_percent):
+        yield "collar_percent must be above 0 and at most 100"
 
 
 def _rate_faults(rates: Rates, symbols: Container[str]) -> list[str]:
@@ -106,16 +131,9 @@ def _rate_faults(rates: Rates, symbols: Container[str]) -> list[str]:
     ]
 
 
-def _is_level(limit: Limit, name: str) -> bool:
-    value = getattr(limit, name)
-    if isinstance(value, int):
-        return value >= 0
-    return isinstance(value, Decimal) and name in _AMOUNTS and value.is_finite() and value >= 0
-
-
 def _is_amount(value: Decimal | None) -> bool:
     return value is None or (Decimal(value).is_finite() and value >= 0)
 
 
 def _is_percent(value: Decimal | None) -> bool:
-    return value is None or 0 < to_price(value) <= to_price(100)
+    return value is None or 0 < to_price(value) <= _WHOLE_PERCENT
