@@ -1,25 +1,30 @@
 """The firm's limits from its file and its limits table, each with where it was written, checked as a whole."""
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
 from checks.firm_terms import LimitKey
 from checks.validate_firm import limit_name
+from gateway.settings.bulk import RowReader
 from gateway.settings.errors import Problem, explain, quoted, suggestion
 from gateway.settings.limits import Limit
 from gateway.settings.tables import Column, Kind, Table, columns_of
 
-_KINDS = {"scope": Kind.WORD, "symbol": Kind.SYMBOL}
-_NOUNS = {"symbol": "symbol", "group": "group", "permitted_symbols": "symbol", "permitted_groups": "group"}
+_KINDS = {
+    "scope": Kind.WORD,
+    "symbol": Kind.SYMBOL,
+    "permitted_symbols": Kind.SYMBOLS,
+    "permitted_order_types": Kind.WORDS,
+}
 _MOST_SUGGESTIONS = 5  # each one searches every known name
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     """Where some keys were written."""
 
     file: Path
@@ -49,15 +54,15 @@ def file_entries(path: Path, limits: tuple[Limit, ...]) -> list[LimitEntry]:
     return [(limit, Source(path, f"limit[{limit_name(limit.key)}]", ".")) for limit in limits]
 
 
-def row_entry(table: Table, row_number: int, cells: dict[str, Any]) -> LimitEntry | None:
+def row_entry(table: Table, row_number: int, cells: dict[str, Any], reader: RowReader[Limit]) -> LimitEntry | None:
     """A faulty row is noted in the table."""
-    keys = {"scope": "account"} | {"id" if name == "account" else name: value for name, value in cells.items()}
-    if "permitted_symbols" in cells:
-        keys["permitted_symbols"] = [symbol.upper() for symbol in cells["permitted_symbols"]]
-    if "permitted_order_types" in cells:
-        kinds = cells["permitted_order_types"]
-        keys["permitted_order_types"] = ["_".join(kind.lower().replace("-", " ").split()) for kind in kinds]
-    try:
+    keys = {"scope": "account"} | cells
+    if "account" in keys:
+        keys["id"] = keys.pop("account")
+    with suppress(ValidationError):
+        if not (limit := reader.section(keys)).faults():
+            return limit, row_source(table, row_number)
+    try:  # the model itself names every fault
         return Limit.model_validate(keys), row_source(table, row_number)
     except ValidationError as error:
         for each in error.errors():
@@ -65,23 +70,28 @@ def row_entry(table: Table, row_number: int, cells: dict[str, Any]) -> LimitEntr
         return None
 
 
-def entry_problems(entries: list[LimitEntry], known: Mapping[str, Collection[str]]) -> Iterator[Problem]:
+def entry_problems(entries: list[LimitEntry], known: Mapping[str, set[str]]) -> Iterator[Problem]:
     """`known` has the names of accounts, owners, clients, symbols and groups, where they are beyond doubt."""
     firsts: dict[LimitKey, Source] = {}
     unknown = 0
     for limit, source in entries:
         if (first := firsts.setdefault(limit.key, source)) is not source:
             yield source.problem("", f"repeats the limit in {first}; put their controls together")
-        for key, noun, name in _mentions(limit):
-            if noun in known and name not in known[noun]:
+        for key, noun, names in _mentions(limit):
+            if not names or noun not in known or known[noun].issuperset(names):
+                continue
+            for name in (name for name in names if name not in known[noun]):
                 unknown += 1
                 advice = suggestion(name, known[noun]) if unknown <= _MOST_SUGGESTIONS else ""
                 yield source.problem(key, f"unknown {noun} {quoted(name)}{advice}")
 
 
-def _mentions(limit: Limit) -> Iterator[tuple[str, str, str]]:
-    if limit.id:
-        yield "id", limit.scope, limit.id
-    for key, noun in _NOUNS.items():
-        value = getattr(limit, key) or ()
-        yield from ((key, noun, name) for name in ([value] if isinstance(value, str) else value))
+def _mentions(limit: Limit) -> tuple[tuple[str, str, Sequence[str] | None], ...]:
+    """Each key that can name something, the kind of thing, and the names."""
+    return (
+        ("id", limit.scope, [limit.id] if limit.id else None),
+        ("symbol", "symbol", [limit.symbol] if limit.symbol else None),
+        ("group", "group", [limit.group] if limit.group else None),
+        ("permitted_symbols", "symbol", limit.permitted_symbols),
+        ("permitted_groups", "group", limit.permitted_groups),
+    )

@@ -1,12 +1,13 @@
 """A `[[limit]]`: the firm's controls on an account, an owner, a client or the whole firm."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from checks import firm_terms
 from checks.validate_firm import shape_faults
-from gateway.settings.base import Amount, Count, Name, PositiveCount, Section
+from gateway.settings.base import Amount, Count, Name, PositiveCount
+from gateway.settings.bulk import BulkSection
 
 Currency = Annotated[str, Field(pattern=r"^[A-Z][A-Z0-9]{2,6}$")]
 Rate = Annotated[Amount, Field(gt=0, lt=10**9)]
@@ -14,7 +15,7 @@ Percent = Annotated[Amount, Field(gt=0, le=100)]
 OrderType = Literal["limit", "market", "stop", "stop_limit", "block", "efp", "efs"]
 
 
-class Limit(Section):
+class Limit(BulkSection):
     """Every key here is also a column of the limits table. Money is in the firm's currency."""
 
     scope: Literal["account", "owner", "client", "firm"]
@@ -45,9 +46,13 @@ class Limit(Section):
 
     @model_validator(mode="after")
     def _makes_sense(self) -> Self:
-        if faults := shape_faults(self.terms()):
+        if faults := self.faults():
             raise ValueError("; ".join(faults))
         return self
+
+    def faults(self) -> list[str]:
+        """Between its keys. Every such rule belongs here, for a table's rows are put through no other."""
+        return shape_faults(self.terms())
 
     @property
     def key(self) -> firm_terms.LimitKey:
@@ -55,4 +60,5 @@ class Limit(Section):
 
     def terms(self) -> firm_terms.Limit:
         """As the risk engine takes it."""
-        return firm_terms.Limit(**{name: value for name, value in vars(self).items() if value is not None})
+        names: dict[str, Any] = {"id": self.id or "", "symbol": self.symbol or "", "group": self.group or ""}
+        return firm_terms.Limit(**vars(self) | names)

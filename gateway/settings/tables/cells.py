@@ -1,6 +1,7 @@
 """From a cell to a value of its column's kind."""
 
 import re
+import sys
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
@@ -15,6 +16,7 @@ _NUMBERS = (Kind.DECIMAL, *_COUNTS)
 _DASHES = ("-", "\u2013", "\u2014")
 _SWITCHES = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {0xA0: " "}
+_BETWEEN_ITEMS = re.compile("[,;|\n]")
 # The two ways in which exports keep a spreadsheet from treating text as a number or a formula.
 _FORCED_TEXT = re.compile(r"=\"(.*)\"|'(.*)")
 SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?]|#+)")
@@ -57,7 +59,11 @@ class CellReader:
             case Kind.WORD:
                 return re.sub(r"(?<=\w)[- ]+(?=\w)", "_", text.lower())
             case Kind.LIST:
-                return [item.strip() for item in re.split("[,;|\n]", text) if item.strip()]
+                return _items(text)
+            case Kind.SYMBOLS:
+                return _items(text.upper())
+            case Kind.WORDS:
+                return ["_".join(item.replace("-", " ").split()) for item in _items(text.lower())]
             case Kind.SWITCH:
                 if text.lower() not in _SWITCHES:
                     raise ValueError(f"{quoted(text)} should be true or false")
@@ -79,6 +85,11 @@ def _bare(text: str) -> str:
         text = text.translate(_INVISIBLE).strip()
     forced = text[:1] in "='" and _FORCED_TEXT.fullmatch(text)
     return forced[forced.lastindex or 0].strip() if forced else text
+
+
+def _items(text: str) -> list[str]:
+    """Interned, since many lists name the same few things."""
+    return [sys.intern(item) for item in map(str.strip, _BETWEEN_ITEMS.split(text)) if item]
 
 
 def _texts(cells: set[Cell]) -> Iterator[str]:

@@ -17,6 +17,8 @@ class Kind(Enum):
     SYMBOL = auto()  # str, in upper case
     WORD = auto()  # str, in lower case with _ between its parts
     LIST = auto()  # list of str
+    SYMBOLS = auto()  # list of str, in upper case
+    WORDS = auto()  # list of str, each in lower case with _ between its parts
     SWITCH = auto()  # bool
     MONTH = auto()  # int, as 202703
     TIME = auto()  # datetime, with an offset

@@ -55,9 +55,11 @@ def too_many_columns(path: Path, number: int) -> BadInput:
 def _lines(lines: list[str], delimiter: str, path: Path) -> Iterator[Line]:
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     number = 1
+    shared: dict[str, str] = {}  # most cells repeat, and a long table would otherwise hold each many times
     try:
         for record in reader:
-            cells: list[Cell] = [cell.strip() for cell in record]
+            texts = list(map(str.strip, record))
+            cells: list[Cell] = list(map(shared.setdefault, texts, texts))
             if reader.line_num > number and not _quotes_pair_up(lines[number - 1 : reader.line_num], delimiter):
                 raise BadInput(Problem(path, f"row {number}", "a quotation mark is not closed"))
             if len(cells) > MAX_COLUMNS:

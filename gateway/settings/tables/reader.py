@@ -14,7 +14,7 @@ from gateway.settings.tables.header import Header, find_header
 from gateway.settings.tables.table import Row, Table
 from gateway.settings.text import decode, read_bytes
 
-_WORDS = (Kind.TEXT, Kind.SYMBOL, Kind.WORD, Kind.LIST)
+_WORDS = (Kind.TEXT, Kind.SYMBOL, Kind.WORD, Kind.LIST, Kind.SYMBOLS, Kind.WORDS)
 _FIGURES = (Kind.DECIMAL, Kind.WHOLE, Kind.POSITION)
 _THOUSANDS = re.compile(r"[-($]*[1-9][0-9]{0,2},[0-9]{3}(\.[0-9]+)?\)?")
 _ZIP_MARK = b"PK\x03\x04"
