@@ -10,8 +10,9 @@ from decimal import Decimal
 from functools import partial
 from typing import Any, TypeVar
 
-from fastapi import FastAPI, Request, Response
-from starlette.requests import ClientDisconnect
+from starlette.applications import Starlette
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
 
 from gateway.assembly.changes import parsed
 from gateway.desk.api.description import describe
@@ -32,7 +33,7 @@ LONGEST_BODY_BYTES = 1 << 20
 _MOST_PROBLEMS = 100
 
 
-def add_api(app: FastAPI, office: Office) -> None:
+def add_api(app: Starlette, office: Office) -> None:
     office.answer_shard = partial(answer_shard, office)
     app.add_middleware(Guard, operators=office.operators)
     for view in VIEWS:
