@@ -2,6 +2,8 @@
 
 import logging
 import time
+from collections.abc import Awaitable, Callable
+from typing import NoReturn
 
 import nats
 from nats.aio.client import Client
@@ -39,3 +41,9 @@ async def connect(cluster: Cluster, purpose: str, ping_seconds: float = 1.0) -> 
         reconnect_time_wait=0.2,
         ping_interval=ping_seconds,
     )
+
+
+async def keep_connected(cluster: Cluster, purpose: str, use: Callable[[Client], Awaitable[None]]) -> NoReturn:
+    """Gives `use` a new connection whenever it returns: nats-py closes one for good after some of a server's errors."""
+    while True:
+        await use(await connect(cluster, purpose))

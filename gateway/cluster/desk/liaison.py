@@ -15,7 +15,7 @@ from nats.aio.client import Client
 from nats.errors import Error
 
 from gateway.assembly.standing import to_json
-from gateway.cluster.connection import connect
+from gateway.cluster.connection import keep_connected
 from gateway.cluster.desk import replica
 from gateway.cluster.desk.archive import Archive
 from gateway.cluster.desk.calls import Calls
@@ -69,11 +69,10 @@ class Liaison:
 
     async def _work(self) -> None:
         await self.replica.review(self._progress)
-        while True:  # nats-py closes a connection for good after some of a server's errors
-            await self._use_a_connection()
+        await keep_connected(self._cluster, "desk", self._use)
 
-    async def _use_a_connection(self) -> None:
-        client = self._client = await connect(self._cluster, "desk")
+    async def _use(self, client: Client) -> None:
+        self._client = client
         calls = Calls(client, self._cluster, self._answer)
         try:
             await calls.listen()

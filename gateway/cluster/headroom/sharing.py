@@ -6,10 +6,12 @@ import time
 from contextlib import suppress
 from typing import Any
 
+from nats.aio.client import Client
+
 from checks.shared.escrow import Escrow
 from checks.shared.share import Shortfall
 from gateway.assembly.opening import OPENING_NOTE, Opening, read_opening
-from gateway.cluster.connection import connect
+from gateway.cluster.connection import keep_connected
 from gateway.cluster.headroom.courier import Courier
 from gateway.cluster.headroom.keeper import Keeper
 from gateway.cluster.headroom.membership import DEPOSED, Membership
@@ -56,20 +58,19 @@ class Sharing:
         try:
             async with self._tasks:
                 self._tasks.create_task(self._tick())
-                while True:  # nats-py closes a connection for good after some of a server's errors
-                    await self._use_a_connection()
+                await keep_connected(self._cluster, "headroom", self._use)
         except ExceptionGroup as group:
             raise group.exceptions[0] from None
         finally:
             if self._courier.store is not None:
                 await self._courier.store.close()
 
-    async def _use_a_connection(self) -> None:
-        store = self._courier.store = Store(await connect(self._cluster, "headroom"), self._cluster)
+    async def _use(self, client: Client) -> None:
+        store = self._courier.store = Store(client, self._cluster)
         self._registrar = Registrar(store, self._membership, self._pots, self._courier, self._take_stock)
         with suppress(Unreachable):
             await store.listen(self._on_news)
-            await run_until(self._registrar.run(self._has_lease), lambda: store.client.is_closed)
+            await run_until(self._registrar.run(self._has_lease), lambda: client.is_closed)
         self._courier.fault = "the connection was closed"
         await store.close()
 
