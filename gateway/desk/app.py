@@ -2,11 +2,12 @@
 
 from fastapi import FastAPI, Response
 from fastapi.responses import JSONResponse
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from gateway.desk.api.endpoints import add_api
 from gateway.desk.console import add_console
 from gateway.desk.metrics import registry_for
+from gateway.desk.metrics.pacing import scrape
 from gateway.desk.office import Office
 
 HUNG_SECONDS = 30  # far past any pause that ends by itself, for a supervisor will restart the gateway
@@ -32,7 +33,7 @@ def build_app(office: Office) -> FastAPI:
 
     @app.get("/metrics")
     async def metrics() -> Response:
-        return Response(generate_latest(registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+        return Response(await scrape(registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
     add_api(app, office)
     add_console(app)

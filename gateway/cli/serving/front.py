@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Self
 
-from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, ProcessCollector, generate_latest
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4, CollectorRegistry, ProcessCollector
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 from starlette.responses import JSONResponse, Response
@@ -15,6 +15,7 @@ from gateway.cluster.failover.tenure import Tenure
 from gateway.desk.app import build_app
 from gateway.desk.metrics import registry_for
 from gateway.desk.metrics.families import gauge
+from gateway.desk.metrics.pacing import scrape
 from gateway.desk.office import Office
 from gateway.desk.server import serving
 from gateway.net.permit import lease_clock_ns
@@ -58,7 +59,7 @@ class Front(Collector):
         desk, tenure = self._desk, self.tenure
         answer: ASGIApp
         if scope["path"] == "/metrics":
-            answer = Response(generate_latest(self._registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
+            answer = Response(await scrape(self._registry), media_type=CONTENT_TYPE_PLAIN_0_0_4)
         elif desk is not None:
             answer = desk[1]
         elif scope["path"] == "/healthz":

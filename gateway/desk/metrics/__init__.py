@@ -1,6 +1,6 @@
 """The order path's plain integers, turned into Prometheus metrics at the time of a scrape.
 
-A scrape runs on the HTTP thread while trading goes on. So it only reads, and it copies a table (which is one step
+A scrape runs on a thread of its own while trading goes on. So it only reads, and it copies a table (which is one step
 for the interpreter) before it walks it. Anyone may scrape, so no label names an account or an owner.
 """
 

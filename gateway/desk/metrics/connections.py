@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from prometheus_client.core import Metric
 
 from gateway.desk.metrics.families import Rows, counter, gauge
+from gateway.desk.metrics.pacing import paced
 from gateway.net.link import Link
 from gateway.routing.peer import Peer
 
@@ -14,12 +15,12 @@ _SESSION = ("role", "name")
 
 def collect(peers: list[Peer]) -> Iterator[Metric]:
     def each(read: Callable[[Peer], int]) -> Rows:
-        return {(peer.role, peer.name): read(peer) for peer in peers}
+        return {(peer.role, peer.name): read(peer) for peer in paced(peers)}
 
     # Series for each session are most of what a scrape costs, so the rest are summed.
     def by_role(read: Callable[[Peer], int]) -> Rows:
         sums: Counter[str] = Counter()
-        for peer in peers:
+        for peer in paced(peers):
             sums[peer.role] += read(peer)
         return sums
 

@@ -5,6 +5,7 @@ from itertools import accumulate
 
 from prometheus_client.core import HistogramMetricFamily, Metric, Sample
 
+from gateway.desk.metrics.pacing import paced
 from gateway.routing.counts import Histogram
 
 Rows = Mapping[str, float] | Mapping[tuple[str, str], float] | Mapping[tuple[str, str, str], float]
@@ -22,7 +23,7 @@ def _family(metric: Metric, name: str, value: float | Rows, labels: Sequence[str
     if not isinstance(value, Mapping):
         metric.samples = [Sample(name, {}, value)]
         return metric
-    for key, number in value.items():
+    for key, number in paced(value.items()):
         values = (key,) if isinstance(key, str) else key
         metric.samples.append(Sample(name, dict(zip(labels, values, strict=True)), number))
     return metric

@@ -9,6 +9,7 @@ from checks.month import Month
 from checks.product import CLOSED, OPEN, PRE_OPEN, Product
 from checks.units import NO_PRICE
 from gateway.desk.metrics.families import Rows, gauge
+from gateway.desk.metrics.pacing import paced
 
 _PHASES = {CLOSED: "closed", PRE_OPEN: "pre_open", OPEN: "open"}
 _CONTRACT = ("venue", "symbol")
@@ -21,15 +22,15 @@ def collect(risk: RiskEngine, now_ns: int) -> Iterator[Metric]:
         for venue in sorted({each.venue for each in products})
         for state in (*_PHASES.values(), "halted")
     }
-    for product in products:
+    for product in paced(products):
         states[product.venue, "halted" if _is_halted(product) else _PHASES[product.phase]] += 1
     yield gauge("contracts", "Contracts in each state; halted if any month is.", states, ["venue", "state"])
 
     # A rulebook lists far more contracts than most firms trade, and one with no price takes no order.
-    priced = {each: months for each in products if (months := [m for m in each.listed.copy() if _is_priced(m)])}
+    priced = {each: months for each in paced(products) if (months := [m for m in each.listed.copy() if _is_priced(m)])}
 
     def each(read: Callable[[Product, list[Month]], float]) -> Rows:
-        return {(product.venue, product.symbol): read(product, months) for product, months in priced.items()}
+        return {(product.venue, product.symbol): read(product, months) for product, months in paced(priced.items())}
 
     halted = each(lambda product, _: _is_halted(product))
     yield gauge("contract_halted", "1 while any month is halted.", halted, _CONTRACT)
