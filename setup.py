@@ -17,7 +17,7 @@ LEFT_INTERPRETED = {
     *(f"checks/{name}.py" for name in ("library", "terms", "firm_terms", "views", "firm_change", "validate_firm")),
     "gateway/fix/dictionary_xml.py",  # it relies on RecursionError, which compiled code never raises
     "gateway/journal/upkeep.py",
-    *(f"gateway/net/{name}.py" for name in ("collector", "dialler", "door", "housekeeping", "service", "timetable")),
+    *(f"gateway/net/{name}.py" for name in ("dialler", "door", "housekeeping", "service", "timetable")),
 }
 # Optimising the code that sets a module up, or unpacks Python's arguments, would double the build's time.
 UNOPTIMISED = re.compile(

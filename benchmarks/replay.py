@@ -48,9 +48,8 @@ class Counterparty:
         self._wire.feed(self._envelope.wrap(msg_type, self._seq, hub.context.clock.text(), body))
         self._peer.session.receive(1)
         hub.commit()
-        for wire in hub.pending:
-            wire.take_output()
-        hub.pending.clear()
+        while hub.pending.first is not None:
+            hub.pending.take().take_output()
 
 
 def write_journal(config: Path, orders: int) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from checks.order import BUY, Order
 from checks.terms import Group
@@ -51,6 +51,7 @@ def exempt_limit(grants: list[Grant], day: i64) -> i64:
     return limit
 
 
+@mypyc_attr(acyclic=True)
 class Exposure:
     """The worst case on each side: the net position plus that side's working orders."""
 

@@ -2,13 +2,12 @@
 
 from decimal import Decimal
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from checks.exposure import Book, GroupLimits
 from checks.firm_terms import Limit
-from checks.level import Level
+from checks.level import Level, count_level, money_level
 from checks.meter import Cell, Meter
-from checks.money import MONEY_SCALE, to_money
 from checks.order import KINDS, Order
 from checks.switches import Breach
 from checks.throttle import Throttle
@@ -48,7 +47,7 @@ class Guard:
         self.meter: Meter | None = None
         self.throttle: Throttle | None = None
         self.breach: Breach | None = None
-        self._positions: dict[str, Level] = {}
+        self._quiet_until_ns: dict[tuple[str, str], int] | None = None  # by control and group, once it has warned
 
     def covers(self, symbol: str, group: str) -> bool:
         return (not self.symbol or self.symbol == symbol) and (not self.group or self.group == group)
@@ -65,12 +64,20 @@ class Guard:
 
     def position_level(self, group: GroupLimits) -> Level | None:
         lots = self.terms.max_position
-        if lots is not None and group.name not in self._positions:
-            scale = int(group.scale)
-            self._positions[group.name] = Level("max_position", lots * scale, scale, self.terms.warn_at_percent)
-        return self._positions.get(group.name)
+        if lots is None:
+            return None
+        return count_level("max_position", lots, self.terms.warn_at_percent, group.scale, group.name)
+
+    def is_quiet(self, level: Level, now_ns: i64) -> bool:
+        """Whether it has lately given notice that this level is near."""
+        until_ns = self._quiet_until_ns
+        return until_ns is not None and int(now_ns) < until_ns.get((level.control, level.group), 0)
+
+    def keep_quiet(self, level: Level, until_ns: int) -> None:
+        self._quiet_until_ns = (self._quiet_until_ns or {}) | {(level.control, level.group): until_ns}
 
 
+@mypyc_attr(acyclic=True)
 class Run:
     """The latest new order on one side of a position, and how many like it have come in a row."""
 
@@ -100,8 +107,8 @@ class Binding:
 
 
 def _count(terms: Limit, control: str, limit: int | None) -> Level | None:
-    return None if limit is None else Level(control, limit, 1, terms.warn_at_percent)
+    return None if limit is None else count_level(control, limit, terms.warn_at_percent)
 
 
 def _amount(terms: Limit, control: str, limit: Decimal | None) -> Level | None:
-    return None if limit is None else Level(control, to_money(Decimal(limit)), MONEY_SCALE, terms.warn_at_percent)
+    return None if limit is None else money_level(control, limit, terms.warn_at_percent)

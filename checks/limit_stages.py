@@ -2,6 +2,7 @@
 
 from typing import Final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from checks.limit_levels import place_limits
@@ -42,7 +43,7 @@ class LimitStages(Durable):
     def step(self, now_ns: i64) -> None:
         """Run what is due, and place the limits."""
         session = self.primary.session
-        before = self.save()
+        before = list(self.save())
         if self.day != session.number:
             self.load([session.number, 0, 0, 0, _NEITHER, 0, _NOT_LOOKED], now_ns)
         regular = session.regular_start_ns <= now_ns < session.regular_end_ns
@@ -59,7 +60,7 @@ class LimitStages(Durable):
         self._look_before_regular_hours(now_ns)
         if self.halt_end_ns <= now_ns:
             self.halt_end_ns = 0
-        if self.save() != before:
+        if list(self.save()) != before:
             self.touch()
 
     def place(self) -> None:
@@ -158,16 +159,18 @@ class LimitStages(Durable):
                 "DAILY_LIMIT", self.primary.symbol, f"limit {stage + 1} of {self.last_stage + 1} applies"
             )
 
-    def save(self) -> list[int]:
-        return [
-            self.day,
-            self.stage,
-            self.stock_stage,
-            self.watch_end_ns,
-            self.watched_side,
-            self.halt_end_ns,
-            self.pre_open,
-        ]
+    def save(self) -> vec[i64]:
+        return vec[i64](
+            [
+                self.day,
+                self.stage,
+                self.stock_stage,
+                self.watch_end_ns,
+                self.watched_side,
+                self.halt_end_ns,
+                self.pre_open,
+            ]
+        )
 
     def load(self, values: list[int], now_ns: i64) -> None:
         self.day, self.stage, self.stock_stage, self.watch_end_ns, self.watched_side = values[:5]

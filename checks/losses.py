@@ -67,7 +67,7 @@ class Losses:
         if breach.binds(level.limit, now_ns):
             return True
         meter.follow_large_moves()
-        meter.resolve(-meter.profit, meter.gross, level, now_ns)
+        meter.resolve(-meter.profit, meter.gross, level, guard.is_quiet(level, now_ns))
         if -meter.profit <= level.limit or meter.cells_without_profit:
             return False
         breach.loss = -meter.profit

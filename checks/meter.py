@@ -39,13 +39,13 @@ class Meter:
         if self.marked_at < self.marks.left_wide:
             self.mark()
 
-    def resolve(self, used: int, gross: int, level: Level, now_ns: i64) -> bool:
+    def resolve(self, used: int, gross: int, level: Level, is_quiet: bool) -> bool:
         """Mark afresh, and say so, if prices may have carried a figure past its limit or across its warning."""
         drift = self.marks.drift(gross, self.marked_at)
         if drift == 0:
             return False
         is_below_warning = used + drift < level.warning
-        is_past_warning = used - drift >= level.warning and now_ns < level.quiet_until_ns  # else a notice quotes it
+        is_past_warning = used - drift >= level.warning and is_quiet  # else a notice quotes it
         if used + drift <= level.limit and (is_below_warning or is_past_warning):
             return False
         self.mark()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from checks.marks import MIDDLE, NARROW, WIDE, Corridor
@@ -143,30 +144,32 @@ class Month(Durable):
         """Prices do not age while the market is closed."""
         return max(self.priced_ns, self.product.session.open_ns) + self.spec.max_price_age_ns
 
-    def save(self) -> list[int]:
-        return [
-            self.day,
-            self.settlement,
-            self.last,
-            self.bid,
-            self.offer,
-            self.priced_ns,
-            self.anchor,
-            self.period_end_ns,
-            self.held_anchor,
-            self.hold_end_ns,
-            int(self.suspended),
-            self.seeded_settlement,
-            self.implied_settlement,
-            self.settled,
-            self.next_settlement,
-            self.closing_price,
-            self.window_lots,
-            self.window_value // PRICE_BOUND,
-            self.window_value % PRICE_BOUND,
-            self.window_price,
-            self.superseded,
-        ]
+    def save(self) -> vec[i64]:
+        return vec[i64](
+            [
+                self.day,
+                self.settlement,
+                self.last,
+                self.bid,
+                self.offer,
+                self.priced_ns,
+                self.anchor,
+                self.period_end_ns,
+                self.held_anchor,
+                self.hold_end_ns,
+                int(self.suspended),
+                self.seeded_settlement,
+                self.implied_settlement,
+                self.settled,
+                self.next_settlement,
+                self.closing_price,
+                self.window_lots,
+                self.window_value // PRICE_BOUND,
+                self.window_value % PRICE_BOUND,
+                self.window_price,
+                self.superseded,
+            ]
+        )
 
     def load(self, values: list[int], now_ns: i64) -> None:
         seeded = self.seeded_settlement

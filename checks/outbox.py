@@ -2,6 +2,7 @@
 
 from typing import Final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from checks.marks import Marks
@@ -26,7 +27,7 @@ class Durable:
             self.unsaved = True
             self.outbox.changed.append(self)
 
-    def save(self) -> list[int]:
+    def save(self) -> vec[i64]:
         raise NotImplementedError
 
     def load(self, values: list[int], now_ns: i64) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from checks.exposure import Book, Tally, scaled_limit
@@ -172,6 +173,6 @@ class DayTrades(Durable):
         self._position = position
         self.day: i64 = 0
 
-    def save(self) -> list[int]:
+    def save(self) -> vec[i64]:
         position = self._position
-        return [self.day, position.traded, position.paid // PRICE_BOUND, position.paid % PRICE_BOUND]
+        return vec[i64]([self.day, position.traded, position.paid // PRICE_BOUND, position.paid % PRICE_BOUND])

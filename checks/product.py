@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from checks.calendars import Calendar
@@ -91,18 +92,20 @@ class Product(Durable):
         self.outbox.rebase()
         return True
 
-    def save(self) -> list[int]:
-        return [
-            self.day,
-            int(self.suspended),
-            self.stock_halt_until_ns,
-            self.changed_band,
-            self.limit_base,
-            self.seeded_limit_base,
-            self.defined_tick,
-            self.defined_multiplier,
-            int.from_bytes(self.defined_currency.encode(), "big"),
-        ]
+    def save(self) -> vec[i64]:
+        return vec[i64](
+            [
+                self.day,
+                int(self.suspended),
+                self.stock_halt_until_ns,
+                self.changed_band,
+                self.limit_base,
+                self.seeded_limit_base,
+                self.defined_tick,
+                self.defined_multiplier,
+                int.from_bytes(self.defined_currency.encode(), "big"),
+            ]
+        )
 
     def load(self, values: list[int], now_ns: i64) -> None:
         self.day = values[0]

@@ -2,12 +2,13 @@
 
 from heapq import heappop, heappush
 
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 
 from checks.order import BUY, LIMIT, Order
 from checks.units import NO_PRICE, UNLIMITED
 
 
+@mypyc_attr(acyclic=True)
 class Ladder:
     """One side's price levels. A key is a sell's price or a buy's negated, so that the lowest is the keenest."""
 
@@ -48,6 +49,7 @@ class Ladder:
         return key >= self.keenest
 
 
+@mypyc_attr(acyclic=True)
 class Resting:
     def __init__(self) -> None:
         self._buys = Ladder()

@@ -61,7 +61,7 @@ class Schedule(Outbox):
             if str(month.number) == number:
                 durable = month
         if durable is not None and durable.key == key:
-            durable.load(values + durable.save()[len(values) :], self.now_ns)
+            durable.load(values + list(durable.save())[len(values) :], self.now_ns)
             product.wake(0)
 
     def _run_due(self, now_ns: i64) -> None:

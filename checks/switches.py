@@ -1,5 +1,6 @@
 """What stops trading and must survive a restart: kills, reduce-only states and breaches of a daily loss limit."""
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from checks.firm_terms import SWITCH_SCOPES, LimitKey
@@ -7,7 +8,7 @@ from checks.order import Order
 from checks.outbox import Durable, Outbox
 from checks.parties import TradingAccount
 from checks.product import Product
-from checks.units import PRICE_BOUND, to_datetime
+from checks.units import PRICE_BOUND, UNLIMITED, to_datetime
 from checks.views import Restriction
 
 
@@ -19,8 +20,8 @@ class Switch(Durable):
         self.on = False
         self.since_ns: i64 = 0
 
-    def save(self) -> list[int]:
-        return [int(self.on), self.since_ns]
+    def save(self) -> vec[i64]:
+        return vec[i64]([int(self.on), self.since_ns])
 
 
 class Switches:
@@ -53,6 +54,10 @@ class Switches:
             switch = switch or on["owner"].get(owner.name)
         product = self._products.get(order.symbol)
         return switch if switch is not None or product is None else on["venue"].get(product.venue)
+
+    def counts(self) -> dict[str, int]:
+        """For each scope. Unlike `active`, it is safe on any thread."""
+        return {scope: len(by_id) for scope, by_id in self._on.items()}
 
     def active(self) -> list[Restriction]:
         switches = [switch for by_id in self._on.values() for switch in by_id.values()]
@@ -90,8 +95,9 @@ class Breach(Durable):
     def binds(self, limit: int, now_ns: i64) -> bool:
         return now_ns < self.until_ns and self.loss > limit
 
-    def save(self) -> list[int]:
-        return [self.since_ns, self.until_ns, self.loss // PRICE_BOUND, self.loss % PRICE_BOUND]
+    def save(self) -> vec[i64]:
+        high, low = divmod(self.loss, PRICE_BOUND)
+        return vec[i64]([self.since_ns, self.until_ns, min(high, UNLIMITED), low])
 
     def load(self, values: list[int], now_ns: i64) -> None:
         self.since_ns, self.until_ns = values[:2]

@@ -3,6 +3,7 @@
 from mypy_extensions import i64
 
 from checks.firm_side import FirmSide
+from checks.guard import Guard
 from checks.level import Level
 from checks.month import Month
 from checks.order import BLOCK, MARKET, STOP, STOP_LIMIT, Order
@@ -44,7 +45,7 @@ class Ticket:
         self.adds_gross = False  # whether they add to the worse side of a position
         self.reference: i64 = NO_PRICE
         self.alerts: i64 = 0
-        self.remarks: list[tuple[Notice, Level | None]] = []  # with the level that each warns of
+        self.remarks: list[tuple[Notice, tuple[Guard, Level] | None]] = []  # with the level that each warns of
 
     def begin(self, order: Order, qty: i64, price: i64, stop: i64, kind: i64, now_ns: i64) -> None:
         """The terms are the order's own, or those of a replace. A price that its kind does not use is left out."""

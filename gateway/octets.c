@@ -60,10 +60,22 @@ inline char TWIN(write_varint)(PyObject *out, int64_t value) {
     return CPY_NONE;
 }
 
+CPy_NOINLINE static char put_counted(PyObject *out, const char *bytes, int64_t size) {
+    return TWIN(write_varint)(out, size) == CPY_NONE ? size ? put(out, bytes, size) : CPY_NONE : CPY_NONE_ERROR;
+}
+
+char TWIN(write_blob)(PyObject *out, PyObject *data) { return put_counted(out, BYTES(data), Py_SIZE(data)); }
+
 char TWIN(write_text)(PyObject *out, PyObject *text) {
     Py_ssize_t size = PyUnicode_GET_LENGTH(text);
     const char *bytes = PyUnicode_IS_ASCII(text) ? PyUnicode_DATA(text) : PyUnicode_AsUTF8AndSize(text, &size);
-    return bytes && TWIN(write_varint)(out, size) == CPY_NONE ? put(out, bytes, size) : CPY_NONE_ERROR;
+    return bytes ? put_counted(out, bytes, size) : CPY_NONE_ERROR;
+}
+
+char TWIN(patch)(PyObject *out, int64_t at, int64_t value) {
+    if (at < 0 || at > WRITER(out)->len - 4) return PyErr_SetNone(PyExc_IndexError), CPY_NONE_ERROR;
+    memcpy(WRITER(out)->buf + at, (uint8_t[]){value, value >> 8, value >> 16, value >> 24}, 4);
+    return CPY_NONE;
 }
 
 int64_t TWIN(index_plain_fields)(PyObject *data, int64_t at, int64_t stop, VecI64 kinds, int64_t kind, VecI64 first,

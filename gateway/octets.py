@@ -42,11 +42,22 @@ def write_varint(out: BytesWriter, value: i64) -> None:
     out.append(u8(value))
 
 
-def write_text(out: BytesWriter, text: str) -> None:
-    """In UTF-8, after its length as a varint."""
-    data = text.encode()
+def write_blob(out: BytesWriter, data: bytes) -> None:
+    """After its length as a varint."""
     write_varint(out, len(data))
     out.write(data)
+
+
+def write_text(out: BytesWriter, text: str) -> None:
+    write_blob(out, text.encode())
+
+
+def patch(out: BytesWriter, at: i64, value: i64) -> None:
+    """Overwrite four bytes that have been written, with the low byte first."""
+    if at < 0 or at + 4 > len(out):
+        raise IndexError
+    for step in range(4):
+        out[at + step] = u8(value >> 8 * step & 255)
 
 
 def index_plain_fields(

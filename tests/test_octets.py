@@ -55,6 +55,23 @@ def test_a_varint_is_zigzag(value, encoded):
     assert written(octets.write_varint, value, before=b"x" * 255).hex() == encoded
 
 
+@pytest.mark.parametrize(("size", "counted"), [(0, "00"), (63, "7e"), (300, "d804")])
+def test_a_blob_follows_its_length(size, counted):
+    assert written(octets.write_blob, b"a" * size, before=b"x" * 250) == bytes.fromhex(counted) + b"a" * size
+
+
+@given(st.integers(-2, 12), st.integers(0, 2**32 - 1))
+def test_a_patch_stays_within_what_is_written(at, value):
+    out = BytesWriter()
+    out.write(b"x" * 10)
+    if 0 <= at <= 6:
+        octets.patch(out, at, value)
+        assert out.getvalue() == b"x" * at + value.to_bytes(4, "little") + b"x" * (6 - at)
+    else:
+        with pytest.raises(IndexError):
+            octets.patch(out, at, value)
+
+
 def test_text_is_counted_in_bytes():
     assert written(octets.write_text, "") == b"\x00"
     assert written(octets.write_text, "ACC1") == b"\x08ACC1"

@@ -14,6 +14,7 @@ def check_entitlement(ticket: Ticket) -> Refusal | None:
         account = ticket.parties.accounts.get(order.account)
     if account is not None:
         ticket.account = account
+        order.account = account.id  # equal, but one copy then serves all its orders
         return None
     if not order.account:
         return Refusal(UNKNOWN_ACCOUNT, "the order names no account")

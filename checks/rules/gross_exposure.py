@@ -4,9 +4,11 @@ Each account's worse side in each month counts, valued at the reference or at th
 not two accounts, two months or the legs of a spread. An order that adds to no worse side always passes.
 """
 
+from collections.abc import Callable
+
 from mypy_extensions import i64
 
-from checks.guard import Binding
+from checks.guard import Binding, Guard
 from checks.level import Level
 from checks.meter import Cell
 from checks.money import money_text, times
@@ -40,10 +42,10 @@ def _check(ticket: Ticket, binding: Binding, near: Cell, level: Level, for_margi
         books = [cell.book for cell in cells if _for_a_lot(cell, for_margin) == 0]
         return unvalued(ticket, binding.guard, books[0], for_margin)
     used = _used(ticket, near, far, for_margin, ticket.added)
-    if not for_margin and meter.resolve(used, used, level, ticket.now_ns):
+    if not for_margin and meter.resolve(used, used, level, binding.guard.is_quiet(level, ticket.now_ns)):
         used = _used(ticket, near, far, for_margin, ticket.added)
     if used > level.limit and not (binding.guard.is_shared and ticket.ledger.is_shared):
-        return _refusal(ticket, binding, level, used, _room(ticket, near, far, for_margin, level), for_margin)
+        return _refusal(ticket, binding.guard, near, far, for_margin, level.limit)
     note_use(ticket, binding.guard, level, used)
     return None
 
@@ -59,24 +61,24 @@ def _used(ticket: Ticket, near: Cell, far: Cell, for_margin: bool, lots: i64) ->
     return used if leg is None else used + times(leg.gross_added_by(-ticket.side, lots), _for_a_lot(far, for_margin))
 
 
-def _room(ticket: Ticket, near: Cell, far: Cell, for_margin: bool, level: Level) -> i64:
-    ceiling = max(level.limit, _used(ticket, near, far, for_margin, 0))
-    fits: i64 = 0
-    too_many = ticket.added
+def _refusal(ticket: Ticket, guard: Guard, near: Cell, far: Cell, for_margin: bool, limit: int) -> Refusal:
+    return money_refusal(ticket, guard, for_margin, limit, lambda lots: _used(ticket, near, far, for_margin, lots))
+
+
+def money_refusal(ticket: Ticket, guard: Guard, for_margin: bool, limit: int, used: Callable[[int], int]) -> Refusal:
+    """`used` gives the holder's figure if the order were for so many more lots than are held."""
+    ceiling = max(limit, used(0))
+    fits, too_many = 0, int(ticket.added)
     while too_many - fits > 1:
         lots = (fits + too_many) // 2
-        if _used(ticket, near, far, for_margin, lots) <= ceiling:
+        if used(lots) <= ceiling:
             fits = lots
         else:
             too_many = lots
-    return fits
-
-
-def _refusal(ticket: Ticket, binding: Binding, level: Level, used: int, room: i64, for_margin: bool) -> Refusal:
-    detail = room_text(ticket.side, room)
-    if may_be_told(ticket, binding.guard):
+    detail = room_text(ticket.side, fits)
+    if may_be_told(ticket, guard):
         currency = ticket.firm.outbox.marks.rates.currency
         verb = "need margin of" if for_margin else "have a gross exposure of"
-        figures = f"{money_text(used, currency)} (limit {money_text(level.limit, currency)})"
-        detail = f"{holder_text(ticket, binding.guard)} would {verb} {figures}; {detail}"
-    return Refusal(CREDIT_LIMIT if for_margin else MAX_GROSS_EXPOSURE, detail, room)
+        figures = f"{money_text(used(ticket.added), currency)} (limit {money_text(limit, currency)})"
+        detail = f"{holder_text(ticket, guard)} would {verb} {figures}; {detail}"
+    return Refusal(CREDIT_LIMIT if for_margin else MAX_GROSS_EXPOSURE, detail, fits)

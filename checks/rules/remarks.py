@@ -26,16 +26,17 @@ def note_shadow(ticket: Ticket, refusal: Refusal) -> None:
 
 
 def tell_remarks(ticket: Ticket) -> None:
-    for notice, level in ticket.remarks:
+    for notice, warned in ticket.remarks:
         ticket.firm.outbox.notify(notice.kind, notice.subject, notice.detail)
-        if level is not None:
-            level.quiet_until_ns = ticket.now_ns + _QUIET_NS
+        if warned is not None:
+            guard, level = warned
+            guard.keep_quiet(level, ticket.now_ns + _QUIET_NS)
 
 
 def _warn(ticket: Ticket, guard: Guard, level: Level, used: int) -> None:
     """Every such order gets the alert; each limit gives a notice at most once a minute."""
     ticket.alerts |= LIMIT_WARNING
-    if ticket.now_ns >= level.quiet_until_ns:
+    if not guard.is_quiet(level, ticket.now_ns):
         figures = f"{scaled_text(used, level.scale)} of {scaled_text(level.limit, level.scale)}"
         detail = f"{level.control} is at {figures} with an order of {ticket.account.id} in {ticket.order.symbol}"
-        ticket.remarks.append((Notice("LIMIT_WARNING", limit_name(guard.terms.key), detail), level))
+        ticket.remarks.append((Notice("LIMIT_WARNING", limit_name(guard.terms.key), detail), (guard, level)))

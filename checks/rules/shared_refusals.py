@@ -2,9 +2,9 @@
 
 from typing import Final
 
-from checks.money import money_text
 from checks.reasons import CREDIT_LIMIT, MAX_GROSS_EXPOSURE, MAX_POSITION, NO_HEADROOM, POSITION_LIMIT, REASONS, Refusal
-from checks.rules.wording import excess_text, holder_text, room_text, sees
+from checks.rules.gross_exposure import money_refusal
+from checks.rules.wording import excess_text, room_text, sees
 from checks.shared.cover import Cover
 from checks.shared.lots import LotShare, side_index
 from checks.shared.money import MoneyShare
@@ -50,25 +50,13 @@ def _lots_refusal(ticket: Ticket, share: LotShare, index: int, before: int) -> R
 
 def _money_refusal(ticket: Ticket, share: MoneyShare, shortfall: Shortfall, charged: int) -> Refusal | None:
     """As on a lone gateway, an order that adds no gross lots passes a limit that is already exceeded."""
-    legs = shortfall.cover
-    limit, before = min(share.limit, share.cap), _true_figure(share, legs, charged, 0)
-    fits, too_many = 0, int(ticket.added)
-    worst = _true_figure(share, legs, charged, too_many)
-    if worst == before and shortfall.need == share.used(0):
+
+    def used(lots: int) -> int:
+        return _true_figure(share, shortfall.cover, charged, lots)
+
+    if used(ticket.added) == used(0) and shortfall.need == share.used(0):
         return None
-    while too_many - fits > 1:
-        lots = (fits + too_many) // 2
-        if _true_figure(share, legs, charged, lots) <= max(limit, before):
-            fits = lots
-        else:
-            too_many = lots
-    detail = room_text(ticket.side, fits)
-    if sees(ticket, share.key[1], share.key[2]):
-        currency = ticket.firm.outbox.marks.rates.currency
-        verb = "need margin of" if share.is_margin else "have a gross exposure of"
-        figures = f"{money_text(worst, currency)} (limit {money_text(limit, currency)})"
-        detail = f"{holder_text(ticket, share.guard)} would {verb} {figures}; {detail}"
-    return Refusal(CREDIT_LIMIT if share.is_margin else MAX_GROSS_EXPOSURE, detail, fits)
+    return money_refusal(ticket, share.guard, share.is_margin, min(share.limit, share.cap), used)
 
 
 def _true_figure(share: MoneyShare, legs: list[Shortfall], charged: int, lots: int) -> int:

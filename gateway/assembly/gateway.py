@@ -91,12 +91,11 @@ def _restore(hub: Hub, firm: Firm, image: Image, force_positions: bool) -> None:
     context.journal.note(_CLOCK_START, str(firm.config.clock.start_ns or "").encode())
     for price in firm.prices:
         risk.seed(*price)
-    for key, values in image.state.items():
+    for key, values in image.state():
         risk.restore(key, values)
     for position, net in image.positions.items():
         risk.adjust(*position, net)
-    for record in image.orders.values():
-        book.restore(record)
+    book.restore(image.orders.values())
     risk.advance(context.now_ns)
     last_day = context.journal.index.day
     hub.follow_calendar()

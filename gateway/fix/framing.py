@@ -21,24 +21,17 @@ _LONGEST_PREAMBLE: Final = 48  # BeginString and BodyLength, leading zeros and a
 
 def frame_end(data: bytes, start: i64, max_bytes: i64) -> i64:
     """Where the message that begins at `start` ends, if BodyLength and CheckSum are right; else one of the codes."""
-    size: i64 = len(data)
-    if not could_be(data, start, _OPENING):
-        return GARBLED
-    limit = min(size, start + _LONGEST_PREAMBLE)
-    length_start = soh_before(data, min(start + len(_OPENING), limit), limit) + 1
-    if not could_be(data, length_start, b"9="):
-        return GARBLED
-    length_end = soh_before(data, length_start + 2, limit)
-    if length_end >= limit:
-        return INCOMPLETE if size - start < _LONGEST_PREAMBLE else GARBLED
-    length = read_whole(data, length_start + 2, length_end)
+    length_start, length_end = _length_digits(data, start)
+    if length_start < 0:
+        return length_start
+    length = read_whole(data, length_start, length_end)
     if length <= 0:
-        return OVERSIZED if length != 0 and data[length_start + 2 : length_end].isdigit() else GARBLED
+        return OVERSIZED if length != 0 and data[length_start:length_end].isdigit() else GARBLED
     trailer = length_end + 1 + length
     end = trailer + TRAILER_LENGTH
     if end - start > max_bytes:
         return OVERSIZED
-    if end > size:
+    if end > len(data):
         return INCOMPLETE
     if not could_be(data, length_end + 1, b"35=") or not could_be(data, trailer - 1, b"\x0110="):
         return GARBLED
@@ -49,13 +42,23 @@ def frame_end(data: bytes, start: i64, max_bytes: i64) -> i64:
 
 def garble_end(data: bytes, start: i64) -> i64:
     """All that a garbled message's BodyLength claims is garble too, for it may be the inside of a data field."""
-    limit = min(i64(len(data)), start + _LONGEST_PREAMBLE)
-    length_start = soh_before(data, start, limit) + 1
-    length_end = soh_before(data, length_start, limit)
-    if length_end >= limit or not could_be(data, start, _OPENING) or not could_be(data, length_start, b"9="):
-        return start + 1
-    length = read_whole(data, length_start + 2, length_end)
+    length_start, length_end = _length_digits(data, start)
+    length = read_whole(data, length_start, length_end)
     return length_end + 1 + length if length > 0 else start + 1
+
+
+def _length_digits(data: bytes, start: i64) -> tuple[i64, i64]:
+    """Where the value of BodyLength starts and ends; else one of the codes, twice."""
+    size: i64 = len(data)
+    limit = min(size, start + _LONGEST_PREAMBLE)
+    tag_start = soh_before(data, min(start + len(_OPENING), limit), limit) + 1
+    if not could_be(data, start, _OPENING) or not could_be(data, tag_start, b"9="):
+        return i64(GARBLED), i64(GARBLED)
+    end = soh_before(data, tag_start + 2, limit)
+    if end < limit:
+        return tag_start + 2, end
+    code = i64(INCOMPLETE) if size - start < _LONGEST_PREAMBLE else i64(GARBLED)
+    return code, code
 
 
 def next_opening(data: bytes, start: i64) -> i64:

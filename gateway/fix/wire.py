@@ -6,16 +6,45 @@ from gateway.fix.framing import GARBLED, INCOMPLETE, OVERSIZED, frame_end, garbl
 from gateway.fix.message import Message
 
 
-class Wire:
-    """Joins `pending` when it has bytes to send or wants closing. Whoever owns the socket empties that list."""
+class Pending:
+    """A queue of wires, linked through them so that a turn allocates nothing."""
 
-    def __init__(self, pending: list["Wire"], max_message_bytes: i64) -> None:
-        self.outbox: list[bytes] = []
+    def __init__(self) -> None:
+        self.first: Wire | None = None
+        self._last: Wire | None = None
+
+    def add(self, wire: "Wire") -> None:
+        if wire.next_pending is None and wire is not self._last:
+            if self._last is None:
+                self.first = wire
+            else:
+                self._last.next_pending = wire
+            self._last = wire
+
+    def take(self) -> "Wire":
+        wire = self.first
+        assert wire is not None
+        self.first, wire.next_pending = wire.next_pending, None
+        if self.first is None:
+            self._last = None
+        return wire
+
+    def clear(self) -> None:
+        while self.first is not None:
+            self.take()
+
+
+class Wire:
+    """Joins `pending` when it has bytes to send or wants closing. Whoever owns the socket empties that queue."""
+
+    def __init__(self, pending: Pending, max_message_bytes: i64) -> None:
         self.close_reason = ""
         self.congested = False  # set by the socket's owner while the peer is not keeping up
         self.has_logged_on = False  # from then on, garble is skipped
+        self.next_pending: Wire | None = None
         self._pending = pending
-        self._is_pending = False
+        self._first_out = b""  # apart from the rest, for it is usually the only one
+        self._later_out: list[bytes] = []
         self._max_message_bytes = max_message_bytes
         self._inbox = b""
         self._at: i64 = 0
@@ -54,22 +83,24 @@ class Wire:
         self._at = message.start
 
     def write(self, data: bytes) -> None:
-        self.outbox.append(data)
+        if len(self._first_out) == 0:
+            self._first_out = data
+        else:
+            self._later_out.append(data)
         self.wake()
 
     def close(self, reason: str) -> None:
-        """What is already in the outbox still goes out."""
+        """What has already been written still goes out."""
         if not self.close_reason:
             self.close_reason = reason
             self.wake()
 
     def take_output(self) -> bytes:
-        data = self.outbox[0] if len(self.outbox) == 1 else b"".join(self.outbox)
-        self.outbox.clear()
-        self._is_pending = False
+        data, self._first_out = self._first_out, b""
+        if self._later_out:
+            data += b"".join(self._later_out)
+            self._later_out.clear()
         return data
 
     def wake(self) -> None:
-        if not self._is_pending:
-            self._is_pending = True
-            self._pending.append(self)
+        self._pending.add(self)

@@ -3,9 +3,9 @@
 from typing import Final
 
 from librt.strings import BytesWriter, read_i32_le, write_i32_le
-from mypy_extensions import i64, u8
+from mypy_extensions import i64, mypyc_attr, u8
 
-from gateway.octets import write_slice, write_text, write_varint
+from gateway.octets import patch, write_blob, write_slice, write_text, write_varint
 
 LENGTH_BYTES: Final = 4
 _NATIVE_BOUND: Final = (1 << 62) - 1  # below it, doubling cannot wrap an i64
@@ -28,15 +28,7 @@ class RecordWriter:
         self.out.append(u8(kind))
 
     def close(self) -> None:
-        self.patch(self._opened, len(self.out) - self._opened - LENGTH_BYTES)
-
-    def patch(self, at: i64, value: i64) -> None:
-        """Fill in four bytes that were left blank."""
-        out = self.out
-        out[at] = u8(value & 255)
-        out[at + 1] = u8(value >> 8 & 255)
-        out[at + 2] = u8(value >> 16 & 255)
-        out[at + 3] = u8(value >> 24 & 255)
+        patch(self.out, self._opened, len(self.out) - self._opened - LENGTH_BYTES)
 
     def number(self, value: i64) -> None:
         """A zigzag varint, of any value below 2**62 in size."""
@@ -57,10 +49,7 @@ class RecordWriter:
         self.number(1 if value else 0)
 
     def blob(self, value: bytes) -> None:
-        if len(value) > 0:
-            self.part(value, 0, len(value))
-        else:
-            self.number(0)
+        write_blob(self.out, value)
 
     def part(self, data: bytes, start: i64, end: i64) -> None:
         """As a blob."""
@@ -83,6 +72,7 @@ class RecordWriter:
         return Cursor(record.getvalue(), 0)
 
 
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Cursor:
     """Reads one record. Past its end come zeros and empty strings, so a later release can append fields."""
 
@@ -132,6 +122,17 @@ class Cursor:
             if shift > _LAST_BIG_SHIFT:
                 raise Nonsense("a number is too long")
         return value >> 1 ^ -(value & 1)
+
+    def rest(self) -> list[int]:
+        numbers: list[int] = []
+        while self.has_more():
+            numbers.append(self.big_number())
+        return numbers
+
+    def check_rest(self) -> None:
+        """Raises whatever `rest` would, without the work if too little is left to hold a fault."""
+        if 7 * (self.end - self._at) > _LAST_BIG_SHIFT:
+            self.rest()
 
     def flag(self) -> bool:
         return self.number() != 0

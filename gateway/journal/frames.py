@@ -1,18 +1,20 @@
 """A frame is one write: a checksummed batch of records that counts wholly or not at all."""
 
 from collections.abc import Iterator
-from typing import Final
+from typing import BinaryIO, Final
 
 from librt.strings import read_i32_le, read_i64_le, write_i32_le, write_i64_le
-from mypy_extensions import i64
+from mypy_extensions import i64, mypyc_attr
 from zlib_ng import zlib_ng
 
 from gateway.journal.coding import Cursor, Nonsense, RecordWriter
+from gateway.octets import could_be, patch
 
 # marker(4) length(4) wall time(8) exchange time(8) records... CRC-32(4) of all that comes before it
 MARKER: Final = b"\xf5RGF"
 HEAD_BYTES: Final = 24
 CRC_BYTES: Final = 4
+_CHUNK_BYTES: Final = 1 << 20
 _CRC32: Final = zlib_ng.crc32
 _INTACT: Final = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
 
@@ -27,10 +29,10 @@ def open_frame(writer: RecordWriter, wall_ns: i64, now_ns: i64) -> None:
 def seal_frame(writer: RecordWriter) -> bytes:
     """The finished frame. The writer is left empty."""
     size: i64 = len(writer.out)
-    writer.patch(len(MARKER), size + CRC_BYTES)
+    patch(writer.out, len(MARKER), size + CRC_BYTES)
     crc: i64 = _CRC32(writer.out.getvalue())
     write_i32_le(writer.out, 0)
-    writer.patch(size, crc)
+    patch(writer.out, size, crc)
     frame = writer.out.getvalue()
     writer.out.truncate(0)
     return frame
@@ -38,7 +40,7 @@ def seal_frame(writer: RecordWriter) -> bytes:
 
 def frame_size(data: bytes, start: i64) -> i64:
     """The size of the intact frame at `start`, or 0."""
-    if start + HEAD_BYTES + CRC_BYTES > len(data) or data[start : start + len(MARKER)] != MARKER:
+    if start + HEAD_BYTES + CRC_BYTES > len(data) or not could_be(data, start, MARKER):
         return 0
     size = i64(read_i32_le(data, start + len(MARKER)))
     if size < HEAD_BYTES + CRC_BYTES or start + size > len(data):
@@ -53,6 +55,7 @@ def has_frame_after(data: bytes, start: i64) -> bool:
     return found >= 0
 
 
+@mypyc_attr(acyclic=True, free_list_len=1)
 class Frame:
     def __init__(self, data: bytes, start: i64, size: i64, base: i64) -> None:
         self.data = data
@@ -70,3 +73,22 @@ class Frame:
             if at > self.end - CRC_BYTES:
                 raise Nonsense("a record runs past the end of its frame")
             yield record
+
+
+class FrameReader:
+    """Reads a file a chunk at a time, up to the first thing that is not an intact frame."""
+
+    def __init__(self, file: BinaryIO, place: i64) -> None:
+        self.rest = b""  # all that follows the last frame, once there are no more
+        self._file = file
+        self._place = place  # of the file's position
+
+    def frames(self) -> Iterator[Frame]:
+        while data := self._file.read(max(_CHUNK_BYTES, len(self.rest))):
+            data = self.rest + data
+            at: i64 = 0
+            while size := frame_size(data, at):
+                yield Frame(data, at, size, self._place)
+                at += size
+            self.rest = data[at:]
+            self._place += at

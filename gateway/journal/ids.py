@@ -28,19 +28,21 @@ class Digest:
         self.key = b""
         self.shard: i64 = 0
         self.fingerprint: i64 = _EMPTY
+        self._halves: tuple[u64, u64] = (u64(0), u64(0))
         self._of: bytes | None = None
 
     def rekey(self, key: bytes) -> None:
         if len(key) not in (0, KEY_BYTES):
             raise Nonsense("the hash key has the wrong length")
         self.key = key
+        whole = key or bytes(KEY_BYTES)
+        self._halves = (read_u64_le(whole, 0), read_u64_le(whole, 8))
         self._of = None
 
     def take(self, name: bytes) -> None:
         if name is not self._of:  # an id is usually looked up, and then added
             self._of = name
-            key = self.key or bytes(KEY_BYTES)
-            value = siphash(read_u64_le(key, 0), read_u64_le(key, 8), name)
+            value = siphash(self._halves[0], self._halves[1], name)
             self.shard = i64(value & u64(SHARDS - 1))
             self.fingerprint = i64(value >> u64(_SHARD_BITS)) + 1
 

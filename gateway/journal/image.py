@@ -1,5 +1,7 @@
 """The state that a run of records adds up to. It depends on no configuration and decides nothing."""
 
+from collections.abc import Iterator
+
 from mypy_extensions import i64
 
 from gateway.journal import records
@@ -19,8 +21,13 @@ class Image:
         self.traded_today: dict[PositionKey, int] = {}
         self.last_fill_wall_ns: i64 = 0
         self.now_ns: i64 = 0
-        self.state: dict[bytes, list[int]] = {}
+        self.state_records: dict[bytes, bytes] = {}  # the latest for each key, left unread until it is wanted
         self.notes: dict[bytes, bytes] = {}
+
+    def state(self) -> Iterator[tuple[bytes, list[int]]]:
+        for data in self.state_records.values():
+            record = Cursor(data, 0)
+            yield record.blob(), record.rest()
 
     def apply_frame(self, frame: Frame) -> None:
         self.now_ns = frame.now_ns
@@ -54,9 +61,8 @@ class Image:
         elif kind == records.POSITION:
             _move(self.positions, (record.text(), record.text(), record.number()), record.number())
         elif kind == records.STATE:
-            values = self.state[record.blob()] = []
-            while record.has_more():
-                values.append(record.big_number())
+            self.state_records[record.blob()] = record.whole_record()
+            record.check_rest()
         elif kind == records.NOTE:
             key = record.blob()
             self.notes[key] = record.blob()
@@ -92,10 +98,13 @@ class Image:
         fill = read_fill(record)
         self.index.put_fill(fill.exec_key, fill.trade_key, place)
         change = fill.side * fill.booked
-        for table in (self.positions, self.traded_today):
-            _move(table, (fill.account, fill.symbol, fill.month), change)
-            if fill.far_month:
-                _move(table, (fill.account, fill.symbol, fill.far_month), -change)
+        self._trade((fill.account, fill.symbol, fill.month), change)
+        if fill.far_month:
+            self._trade((fill.account, fill.symbol, fill.far_month), -change)
+
+    def _trade(self, key: PositionKey, change: int) -> None:
+        _move(self.positions, key, change)
+        _move(self.traded_today, key, change)
 
 
 def _move(table: dict[PositionKey, int], key: PositionKey, change: int) -> None:

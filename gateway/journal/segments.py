@@ -6,10 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Final
 
-from gateway.journal.frames import Frame, frame_size, has_frame_after
+from gateway.journal.frames import Frame, FrameReader, has_frame_after
 
 FORMAT_VERSION: Final = 1
-_CHUNK_BYTES: Final = 1 << 20
 _NAME: Final = re.compile(r"journal-([0-9]{16})\.rgj")
 _HEADER: Final = re.compile(rb"riskgate (?:journal|snapshot), format ([0-9]{1,6}), ")
 
@@ -48,25 +47,16 @@ class Segment:
         """The last segment may end in a torn frame, which is left out. Any other fault raises JournalError."""
         self.intact_bytes = 0
         with self.path.open("rb") as file:
-            data = file.read(_CHUNK_BYTES)
-            if (
-                is_last
-                and not data.startswith(self.header)
-                and self.header.startswith((data + file.read()).rstrip(b"\0"))
-            ):
+            data = file.readline(2 * len(self.header))
+            if is_last and data != self.header and self.header.startswith((data + file.read()).rstrip(b"\0")):
                 return
             check_header(self.path, data, self.header)
-            self.intact_bytes = at = len(self.header)
-            while True:
-                while size := frame_size(data, at):
-                    yield Frame(data, at, size, self.base + self.intact_bytes - at)
-                    self.intact_bytes += size
-                    at += size
-                more = file.read(max(_CHUNK_BYTES, len(data) - at))
-                if not more:
-                    break
-                data, at = data[at:] + more, 0
-        if at < len(data) and (not is_last or has_frame_after(data, at)):
+            self.intact_bytes = len(self.header)
+            reader = FrameReader(file, self.base + self.intact_bytes)
+            for frame in reader.frames():
+                yield frame
+                self.intact_bytes += frame.end - frame.start
+        if reader.rest and (not is_last or has_frame_after(reader.rest, 0)):
             raise JournalError(
                 f"{self.path}: byte {self.intact_bytes}: the journal is damaged; restore it from a backup"
             )

@@ -11,7 +11,7 @@ from mypy_extensions import i64
 
 from gateway.journal import records
 from gateway.journal.coding import Cursor, Nonsense, RecordWriter
-from gateway.journal.frames import Frame, frame_size, open_frame, seal_frame
+from gateway.journal.frames import FrameReader, open_frame, seal_frame
 from gateway.journal.ids import SHARDS, Ids
 from gateway.journal.image import Image, PositionKey
 from gateway.journal.index import PAGE_SIZE, Places
@@ -55,22 +55,21 @@ class Snapshot:
         sync_folder(self.path.parent)
 
     def load(self) -> Image:
-        data = self.path.read_bytes()
-        check_header(self.path, data, self._header)
         image = Image()
-        at = len(self._header)
-        while size := frame_size(data, at):
-            frame = Frame(data, at, size, 0)
-            image.now_ns = frame.now_ns
-            self.checked_wall_ns = frame.wall_ns
-            try:
-                for record in frame.records():
-                    _read_record(record, image)
-                    if record.kind == _END:
-                        return image
-            except (ValueError, IndexError) as error:
-                raise senseless(self.path, at, error) from None
-            at += size
+        with self.path.open("rb") as file:
+            check_header(self.path, file.readline(2 * len(self._header)), self._header)
+            at = len(self._header)
+            for frame in FrameReader(file, at).frames():
+                image.now_ns = frame.now_ns
+                self.checked_wall_ns = frame.wall_ns
+                try:
+                    for record in frame.records():
+                        _read_record(record, image)
+                        if record.kind == _END:
+                            return image
+                except (ValueError, IndexError) as error:
+                    raise senseless(self.path, at, error) from None
+                at += frame.end - frame.start
         raise JournalError(
             f"{self.path}: byte {at}: the snapshot is damaged; restore it, or delete it if the journal is still whole"
         )
@@ -109,11 +108,10 @@ def _write_records(out: RecordWriter, image: Image) -> Iterator[None]:
         for (account, symbol, month), net in table.items():
             _write(out, _NET, [account.encode(), symbol.encode()], [month, table_number, net])
             yield
-    for order in image.orders.values():
-        out.out.write(order)
-        yield
-    for key, values in image.state.items():
-        _write(out, records.STATE, [key], values)
+    for kept in (image.orders.values(), image.state_records.values()):
+        for record in kept:
+            out.out.write(record)
+            yield
     for key, note in image.notes.items():
         _write(out, records.NOTE, [key, note], [])
     _write(out, _END, [], [index.last_number, index.day, image.last_fill_wall_ns, *index.day_starts])
@@ -157,7 +155,7 @@ def _read_record(record: Cursor, image: Image) -> None:
         log = index.session(record.blob())
         log.next_in = record.number()
         log.next_out = record.number()
-        log.held.extend(_rest(record))
+        log.held.extend(record.rest())
     elif record.kind == _PAGE:
         owner = record.blob()
         page_number = record.number()
@@ -183,13 +181,6 @@ def _read_record(record: Cursor, image: Image) -> None:
         index.last_number = record.number()
         index.day = record.number()
         image.last_fill_wall_ns = record.number()
-        index.day_starts = _rest(record)
+        index.day_starts = record.rest()
     else:
         image.apply(record, 0)
-
-
-def _rest(record: Cursor) -> list[int]:
-    numbers: list[int] = []
-    while record.has_more():
-        numbers.append(record.number())
-    return numbers

@@ -3,6 +3,7 @@
 import os
 from typing import Final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from gateway.journal import records
@@ -34,6 +35,10 @@ class Journal:
     def place(self) -> i64:
         """Where the journal now ends."""
         return self.store.end + i64(len(self.writer.out))
+
+    def take_back(self, place: i64) -> None:
+        """Forget the records from this place on. They must be of this turn, and in no index."""
+        self.writer.out.truncate(place - self.store.end)
 
     def commit(self) -> None:
         """Nothing that follows from this turn may be sent until this has returned. May raise OSError."""
@@ -105,7 +110,7 @@ class Journal:
         self.writer.number(change)
         self.writer.close()
 
-    def state(self, key: bytes, values: list[int]) -> None:
+    def state(self, key: bytes, values: vec[i64]) -> None:
         self.open(records.STATE)
         self.writer.blob(key)
         for value in values:

@@ -1,12 +1,12 @@
 """Collecting garbage with no pause that an order would notice. Orders themselves leave none."""
 
-import asyncio
 import gc
+from typing import Final
 
-from gateway.routing.context import Context
+from mypy_extensions import i64
 
-_NEVER = 2**30
-_QUIET_SECONDS = 60.0
+_NEVER: Final = 2**30
+YOUNG_ORDERS: Final = 64
 
 
 def collect_only_the_young() -> None:
@@ -14,12 +14,16 @@ def collect_only_the_young() -> None:
     gc.set_threshold(100, 1, _NEVER)
 
 
-async def collect_daily(context: Context) -> None:
-    """A full collection for each trading day, after its first minute with no orders."""
-    collected_on = context.journal.index.day
-    while True:
-        decided = context.counts.decided
-        await asyncio.sleep(_QUIET_SECONDS)
-        if context.journal.index.day != collected_on and context.counts.decided == decided:
-            collected_on = context.journal.index.day
-            gc.collect()
+class YoungOrders:
+    """Python counts the objects made less those freed. While new orders replace old ones that count stands still, so
+    left to itself it would let every working order pile up for one collection.
+    """
+
+    def __init__(self) -> None:
+        self._count: i64 = 0
+
+    def count(self, orders: i64) -> None:
+        self._count += orders
+        if self._count >= YOUNG_ORDERS:
+            self._count = 0
+            gc.collect(1)

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -10,11 +11,13 @@ from pathlib import Path
 from gateway.journal import upkeep
 from gateway.journal.store import Store
 from gateway.net.pump import Pump
+from gateway.routing.context import Context
 from gateway.routing.counts import Histogram
 
 _BACKGROUND_SYNC_SECONDS = 1.0
 _UPKEEP_POLL_SECONDS = 0.5
 _RETENTION_POLL_SECONDS = 3600.0
+_QUIET_SECONDS = 60.0
 _PULSE_NS = 100_000_000
 _SURVEY_SLICE_NS = 150_000
 _SURVEY_PAUSE_SECONDS = 0.05
@@ -119,6 +122,17 @@ class Syncer:
             self.durations.observe(time.monotonic_ns() - started_ns, 1)
             self.synced_place = sync.place
         self._covered_ns = started_ns
+
+
+async def collect_daily(context: Context) -> None:
+    """A full collection for each trading day, after its first minute with no orders."""
+    collected_on = context.journal.index.day
+    while True:
+        decided = context.counts.decided
+        await asyncio.sleep(_QUIET_SECONDS)
+        if context.journal.index.day != collected_on and context.counts.decided == decided:
+            collected_on = context.journal.index.day
+            gc.collect()
 
 
 async def keep_up(pump: Pump, store: Store, retain_days: int | None) -> None:

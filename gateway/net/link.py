@@ -14,7 +14,9 @@ from gateway.routing.peer import Peer
 if TYPE_CHECKING:
     from gateway.net.pump import Pump
 
+_READ: Final = os.read
 _WRITE: Final = os.write
+_READ_BYTES: Final = 64 * 1024
 
 
 class Link(Wire):
@@ -28,26 +30,38 @@ class Link(Wire):
         self.is_gone = False
         self.is_scheduled = False
         self.unsynced_bytes: i64 = 0
+        self.plain_fd = -1  # its socket, if there is no TLS
         self._pump = pump
         self._on_open = on_open
         self._transport: Any = None  # uvloop's transports are not instances of asyncio's
-        self._plain_fd: int | None = None  # if there is no TLS
+        self._is_closing: Callable[[], object] = lambda: True
         self._has_queued = False
         self._is_reading = True
         self._unsent_bytes: i64 = 0
 
     def connection_made(self, transport: object) -> None:
         self._transport = transport
+        self._is_closing = self._transport.is_closing
         self._transport.set_write_buffer_limits(self._pump.high_water_bytes, self._pump.high_water_bytes // 8)
         socket = self._transport.get_extra_info("socket")
         if socket is not None and self.info("sslcontext") is None:
-            self._plain_fd = socket.fileno()
+            self.plain_fd = socket.fileno()
         self._pump.opened(self)
         self._on_open(self)
 
     def data_received(self, data: bytes) -> None:
         self.feed(data)
         self._pump.serve(self)
+
+    def read_now(self) -> None:
+        """Ahead of the transport, which is left to find any error, or the end of the stream."""
+        if self._is_reading and not self._is_closing():
+            try:
+                data = _READ(self.plain_fd, _READ_BYTES)
+            except OSError:
+                return
+            if len(data) > 0:
+                self.data_received(data)
 
     def eof_received(self) -> bool:
         self._pump.drain(self)
@@ -70,12 +84,12 @@ class Link(Wire):
 
     def send(self, data: bytes) -> None:
         transport = self._transport
-        if transport is None or self.is_gone or transport.is_closing():
+        if self.is_gone or self._is_closing():
             return
         # The transport would keep it until the loop had read every other socket that is ready.
-        if self._plain_fd is not None and (not self._has_queued or transport.get_write_buffer_size() == 0):
+        if self.plain_fd >= 0 and (not self._has_queued or transport.get_write_buffer_size() == 0):
             self._has_queued = False
-            count = _try_write(self._plain_fd, data)
+            count = _try_write(self.plain_fd, data)
             if count == len(data):
                 return
             data = data[count:]
@@ -89,12 +103,11 @@ class Link(Wire):
         return self._unsent_bytes + self.unsynced_bytes
 
     def has_buffered_output(self) -> bool:
-        transport = self._transport
-        return transport is not None and not transport.is_closing() and transport.get_write_buffer_size() > 0
+        return not self._is_closing() and self._transport.get_write_buffer_size() > 0
 
     def set_reading(self, wanted: bool) -> None:
         transport = self._transport
-        if wanted != self._is_reading and transport is not None and not transport.is_closing():
+        if wanted != self._is_reading and not self._is_closing():
             self._is_reading = wanted
             if wanted:
                 transport.resume_reading()

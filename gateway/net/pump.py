@@ -10,6 +10,7 @@ from typing import Final
 from mypy_extensions import i64
 
 from gateway.fix.timestamps import SECOND_NS
+from gateway.net.collector import YoungOrders
 from gateway.net.link import Link
 from gateway.net.permit import Permit
 from gateway.routing.hub import Hub
@@ -47,6 +48,7 @@ class Pump:
         # Backlogs and resends pause at this much unsent, well short of what would cost the connection.
         self.high_water_bytes: i64 = min(i64(_HIGH_WATER_BYTES), max_unsent_bytes // 4)
         self.links: dict[Link, None] = {}
+        self.link_changes: i64 = 0
         self.stalled_ns: i64 = 0  # since when the journal has been refusing writes
         self.request_sync: Callable[[], None] | None = None  # if set, output waits for `synced`
         self.permit: Permit | None = None  # if set, nothing is sent unless it allows
@@ -54,10 +56,12 @@ class Pump:
         self._loop = loop
         self._max_unsent_bytes = max_unsent_bytes
         self._parcels: deque[Parcel] = deque()
+        self._young = YoungOrders()
 
     def opened(self, link: Link) -> None:
         link.opened_ns = time_ns()
         self.links[link] = None
+        self.link_changes += 1
         if self.permit is not None:
             self.permit.on_opened(link)
 
@@ -89,6 +93,7 @@ class Pump:
         self.finish()
         if counts.decided != decided:
             counts.latency.observe(perf_counter_ns() - started_ns, counts.decided - decided)
+            self._young.count(counts.decided - decided)
         if peer is not None:
             link.set_reading(not has_more or link.unread_bytes() < _BACKLOG_BYTES)
             if has_more:
@@ -117,15 +122,12 @@ class Pump:
     def finish(self) -> None:
         pending = self.hub.pending
         # Closing a link can make more to record and send.
-        while self._commit() and pending and not self.barred_ns:
-            links = pending.copy()
-            pending.clear()
+        while self._commit() and pending.first is not None and not self.barred_ns:
             closing: list[Link] | None = None
-            for link in links:
+            while pending.first is not None and not self._is_barred():
+                link = pending.take()
                 assert isinstance(link, Link)
-                if self._is_barred():
-                    pending.append(link)
-                elif self._emit(link):
+                if self._emit(link):
                     closing = [link] if closing is None else [*closing, link]
             if closing is None:
                 return
@@ -213,6 +215,7 @@ class Pump:
     def _forget(self, link: Link, reason: str) -> None:
         link.is_gone = True
         del self.links[link]
+        self.link_changes += 1
         peer, link.peer = link.peer, None
         if peer is not None:
             peer.detach(reason, link.unsent_bytes() + len(link.take_output()))

@@ -2,17 +2,16 @@
 
 import asyncio
 import contextlib
-import contextvars
 import os
 import time
 from collections.abc import Callable, Coroutine
 from typing import Any
 
 from gateway.assembly.gateway import Gateway
-from gateway.net.collector import collect_daily
 from gateway.net.dialler import Dialler
 from gateway.net.door import Door
-from gateway.net.housekeeping import Syncer, keep_up
+from gateway.net.housekeeping import Syncer, collect_daily, keep_up
+from gateway.net.poller import Poller
 from gateway.net.pump import Pump
 from gateway.net.timetable import Timetable
 from gateway.routing.pulling import pull_all
@@ -76,8 +75,9 @@ class Service:
         jobs.append(collect_daily(self.hub.context))
         jobs += [dialler.run() for dialler in self._diallers]
         tasks = [asyncio.create_task(job) for job in jobs]
+        poller = Poller(self.pump, self.loop)
         if self.config.busy_poll:
-            self._spin()
+            poller.run()
         try:
             ended, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in ended:
@@ -87,6 +87,7 @@ class Service:
                 await self._log_out()
         finally:
             self.has_stopped = True
+            poller.stop()
             self._stop.set()
             server.close()
             for link in list(self.pump.links):
@@ -126,16 +127,6 @@ class Service:
         opened_before_ns = self.hub.context.clock.now_ns - timeout_seconds * 10**9
         for link in self.pump.unidentified(opened_before_ns):
             link.close(f"there was no Logon within {timeout_seconds} s")
-
-    def _spin(self) -> None:
-        """With a callback always due, the loop polls its sockets without ever sleeping."""
-        call_soon, context = self.loop.call_soon, contextvars.Context()
-
-        def again() -> None:
-            if not self.has_stopped:
-                call_soon(again, context=context)
-
-        again()
 
     async def _log_out(self) -> None:
         """Venues go last, so that they get the cancels that clients' disconnects call for."""

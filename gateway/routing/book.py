@@ -1,5 +1,7 @@
 """Every order and who owns it. Live ones are in memory; a finished one is read back from the journal if needed."""
 
+from collections.abc import Iterable
+from sys import intern
 from typing import Final
 
 from mypy_extensions import i64
@@ -11,7 +13,7 @@ from gateway.journal import records
 from gateway.journal.coding import Cursor
 from gateway.routing.context import Context
 from gateway.routing.live_orders import LiveOrders
-from gateway.routing.parties import Client, Office, Venue
+from gateway.routing.parties import Client, Instrument, Office, Venue
 from gateway.routing.sharded_dict import ShardedDict
 from gateway.routing.symbology import SYMBOL_MONTH, Symbology
 from gateway.routing.ticket import ENDED_BY_CALENDAR, Request, Ticket
@@ -27,6 +29,7 @@ class Book:
         self.clients: dict[str, Client] = {}
         self.venues: dict[str, Venue] = {}
         self.offices: list[Office] = []
+        self.instruments: dict[object, dict[bytes, Instrument]] = {}  # shared by clients with the same vocabulary
         self.live = LiveOrders()
         self._requests: ShardedDict[int, Request] = ShardedDict()  # the current and pending replaces of live orders
         self._departed_clients: dict[str, Client] = {}
@@ -137,14 +140,23 @@ class Book:
         """After any change to an order: reserve what it could still trade, and record it."""
         record_order(self.context.journal, ticket, self._file(ticket))
 
-    def restore(self, record: bytes) -> None:
-        """Raises JournalError."""
+    def restore(self, kept: Iterable[bytes]) -> None:
+        """From the records of live orders. Raises JournalError."""
+        copies: dict[bytes, bytes] = {}
+        for record in kept:
+            ticket = self._read_kept(record)
+            # Orders share these while trading, and should take no more room after a restart.
+            ticket.account, ticket.symbol = intern(ticket.account), intern(ticket.symbol)
+            ticket.id_prefix = copies.setdefault(ticket.id_prefix, ticket.id_prefix)
+            ticket.client_fields = copies.setdefault(ticket.client_fields, ticket.client_fields)
+            self._file(ticket)
+
+    def _read_kept(self, record: bytes) -> Ticket:
         try:
-            ticket = read_order(Cursor(record, 0), self._client_named, self._venue_named)
+            return read_order(Cursor(record, 0), self._client_named, self._venue_named)
         except ValueError as error:
             journal = self.context.journal
             raise journal.store.senseless(journal.index.numbers.get(Cursor(record, 0).number()), error) from None
-        self._file(ticket)
 
     def _file(self, ticket: Ticket) -> bool:
         working = ticket.could_trade()

@@ -17,6 +17,7 @@ from gateway.routing.symbology import Symbology
 class ClientSession(Client):
     def __init__(self, book: Book, name: str, terms: SessionTerms, symbology: Symbology) -> None:
         super().__init__(book.context, name, terms, symbology)
+        self.instruments = book.instruments.setdefault(symbology.vocabulary, {})
         self._book = book
         self._record_place: i64 = 0  # in the journal, of the message in hand
 
@@ -41,8 +42,7 @@ class ClientSession(Client):
         else:
             super().on_message(message)
         if self.session.is_waiting:  # it will be read and recorded again; after a crash, the client resends it
-            journal = self.context.journal
-            journal.writer.out.truncate(self._record_place - journal.store.end)
+            self.context.journal.take_back(self._record_place)
 
     def on_disconnect(self, unsent_bytes: i64) -> None:
         super().on_disconnect(unsent_bytes)

@@ -7,7 +7,7 @@ from mypy_extensions import i64
 from checks.units import NEVER
 from gateway.fix import msg_types, tags
 from gateway.fix.message import Message
-from gateway.fix.wire import Wire
+from gateway.fix.wire import Pending
 from gateway.routing.book import Book
 from gateway.routing.context import Context
 from gateway.routing.peer import Peer
@@ -21,7 +21,7 @@ class Hub:
         self.context = context
         self.book = book
         self.peers: list[Peer] = []
-        self.pending: list[Wire] = []  # wires with something to send, which must wait for `commit`
+        self.pending = Pending()  # wires with something to send, which must wait for `commit`
         self.alarm_ns: i64 = NEVER  # from this exchange time, `on_alarm` comes before any other work
         self.on_alarm: Callable[[], None] | None = None
         self.deciding_frames = Frames()

@@ -26,11 +26,7 @@ def on_new_order(book: Book, client: Client, message: Message) -> None:
     intake.reject_repeats(message, intake.CHECKED, message.body_from, message.body_to)
     instrument = client.instrument(message, book.venues)
     legs = read_legs(message, client.symbology) if message.msg_type == msg_types.NEW_SPREAD else None
-    ticket = start_ticket(client, message, client_id, instrument, message.find(tags.SIDE), message.find(tags.ACCOUNT))
-    intake.read_qty(message, message.find(tags.ORDER_QTY), ticket)
-    intake.read_terms(message, ticket)
-    read_contract(book, message, ticket, instrument, legs, message.char(tags.SIDE))
-
+    ticket = read_ticket(book, client, message, client_id, instrument, legs)
     venue = ticket.venue
     refusal = new_risk_refusal(client, key) or context.risk.check(ticket, context.now_ns) or venue_refusal(venue)
     if refusal is WAITING:
@@ -42,6 +38,16 @@ def on_new_order(book: Book, client: Client, message: Message) -> None:
         accept(book, key, ticket, book.next_number(), venue)
         swaps = None if legs is None else renamed_legs(message, legs, venue.symbology)
         send_order(message, ticket, venue, contract_at_venue(ticket, instrument, venue), swaps)
+
+
+def read_ticket(
+    book: Book, client: Client, message: Message, client_id: bytes, instrument: Instrument, legs: list[Leg] | None
+) -> Ticket:
+    ticket = start_ticket(client, message, client_id, instrument, message.find(tags.SIDE), message.find(tags.ACCOUNT))
+    intake.read_qty(message, message.find(tags.ORDER_QTY), ticket)
+    intake.read_terms(message, ticket)
+    read_contract(book, message, ticket, instrument, legs, message.char(tags.SIDE))
+    return ticket
 
 
 def start_ticket(

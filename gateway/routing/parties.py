@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 KEY_SEPARATOR: Final = b"\x01"  # which no FIX value holds
 MAX_IDS_A_DAY: Final = 20_000_000  # for each client
-_MAX_REMEMBERED_NAMES: Final = 1024
+_MAX_REMEMBERED_NAMES: Final = 8192
 _LONGEST_NAMING: Final = 400
 _NAMING_TAGS: Final = vec[i64](OUTRIGHT.all)
 

@@ -10,12 +10,12 @@ from gateway.fix import msg_types, tags
 from gateway.fix.envelope import return_route
 from gateway.fix.message import Message
 from gateway.fix.timestamps import SECOND_NS
-from gateway.routing import intake, refusals
+from gateway.routing import refusals
 from gateway.routing.book import Book
 from gateway.routing.decisions import decide, id_refusal, is_repeat
 from gateway.routing.inquest import Inquest
 from gateway.routing.legs import read_legs
-from gateway.routing.orders import read_contract, start_ticket
+from gateway.routing.orders import read_ticket
 from gateway.routing.parties import Client, Venue
 from gateway.routing.recipient import NOT_AVAILABLE
 from gateway.routing.rejections import NEW_RISK, REPLACES
@@ -75,12 +75,8 @@ class Quarantine(Screen):
         if message.msg_type == msg_types.NEW_CROSS or is_report:
             client.business_reject(message, NOT_AVAILABLE, refusal.text)
             return True
-        side, account = message.find(tags.SIDE), message.find(tags.ACCOUNT)
-        ticket = start_ticket(client, message, message.need(tags.CL_ORD_ID), instrument, side, account)
-        intake.read_qty(message, message.find(tags.ORDER_QTY), ticket)
-        intake.read_terms(message, ticket)
         legs = read_legs(message, client.symbology) if message.msg_type == msg_types.NEW_SPREAD else None
-        read_contract(self._book, message, ticket, instrument, legs, message.char(tags.SIDE))
+        ticket = read_ticket(self._book, client, message, message.need(tags.CL_ORD_ID), instrument, legs)
         decide(client, key, message.msg_type, ticket, 0, 0, refusal)
         refusals.refuse_order(ticket, message.char(tags.SIDE), refusal)
         return True

@@ -86,14 +86,15 @@ class Symbology:
         self._our_symbols = {theirs: ours for ours, theirs in renamed.items()}
         self._security_ids = security_ids
         self._by_security_id = {theirs: ours for ours, theirs in security_ids.items()}
+        self.vocabulary = (frozenset(renamed.items()), frozenset(security_ids.items()))  # all that bears on `read`
         self._written: dict[tuple[str, int], bytes] = {}
 
     def read(self, message: Message, first: i64, stop: i64, names: NameTags) -> Named:
         """What fields `first` to `stop` name."""
         named = Named()
         for tag in (names.symbol, names.month, names.date, names.security_id, names.description):
-            text = message.value_at(message.find_between(tag, first, stop))[:_LONGEST_NAME].decode("latin-1")
-            if text not in _NO_SYMBOL:
+            field = message.find_between(tag, first, stop)
+            if field >= 0 and (text := message.value_at(field)[:_LONGEST_NAME].decode("latin-1")) not in _NO_SYMBOL:
                 self._read_one(named, text, tag, names)
         return named
 

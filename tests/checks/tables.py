@@ -221,7 +221,7 @@ class Desk:
 
     def restart(self, when, seeds=(), working=()):
         """Stop now, keeping only what the engine reported as changed, and recover at another time."""
-        self.saved.update({durable.key: durable.save() for durable in self.engine.take_changed()})
+        self.saved.update({durable.key: list(durable.save()) for durable in self.engine.take_changed()})
         assert all(-(2**63) <= value < 2**63 for values in self.saved.values() for value in values)
         self.engine = RiskEngine(**self.tables, now_ns=self.at(when).now)
         for seed in seeds:

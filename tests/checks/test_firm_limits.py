@@ -134,6 +134,12 @@ def test_a_warning_marks_every_order_and_gives_one_notice():
     assert "280,000 of 350,000" in notice.detail
 
 
+def test_holders_with_the_same_limit_each_give_their_own_notice():
+    desk = limited(*(on(id=name, max_position=10, max_order_qty=10, warn_at_percent=D(80)) for name in "AB"))
+    assert [desk.buy("700", 9, account=name) for name in "ABAB"] == ["accept"] * 4
+    assert len({(notice.subject, notice.detail) for notice in desk.notices("LIMIT_WARNING")}) == 4
+
+
 def test_a_shadow_limit_reports_what_it_would_have_refused():
     desk = limited(on(max_position=20), on(max_position=10, shadow=True))
     assert desk.buy("700", 21) == "MAX_POSITION"

@@ -4,7 +4,7 @@ from gateway.fix.application import Application, SessionTerms
 from gateway.fix.message import Message
 from gateway.fix.session import Session
 from gateway.fix.timestamps import WallClock
-from gateway.fix.wire import Wire
+from gateway.fix.wire import Pending, Wire
 from tests.fix.text import SECOND_NS, Sent, addressed, as_bytes, frame, unframe
 
 START_NS = 1_797_865_200 * SECOND_NS  # 2026-12-21 15:00:00 UTC
@@ -69,7 +69,7 @@ class Rig:
 
     def connect(self, logon_extras=""):
         self.session.disconnect()
-        self.wire = Wire([], self._max_message_bytes)
+        self.wire = Wire(Pending(), self._max_message_bytes)
         self.session.connect(self.wire, as_bytes(logon_extras))
         return self
 

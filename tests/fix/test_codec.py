@@ -19,7 +19,7 @@ from gateway.fix.message import Message
 from gateway.fix.tag_kinds import LENGTH_TAG_OF, is_header_tag
 from gateway.fix.timestamps import NOT_A_TIME, WallClock, read_seconds
 from gateway.fix.values import NOT_A_NUMBER, SCALE, TOO_MANY_DIGITS, read_scaled, read_whole
-from gateway.fix.wire import Wire
+from gateway.fix.wire import Pending, Wire
 from tests.fix.text import frame
 
 DICTIONARIES = Path(__file__).parents[3] / "shared/conformance/dictionaries"
@@ -41,7 +41,7 @@ def encoded(body, header=()):
 
 
 def read_all(chunks):
-    wire, message, found = Wire([], 4096), Message(), []
+    wire, message, found = Wire(Pending(), 4096), Message(), []
     wire.has_logged_on = True
     for chunk in chunks:
         wire.feed(chunk)
@@ -207,3 +207,15 @@ def test_the_parser_knows_the_standard_s_header_and_data_fields(name):
         ):
             if member is not None and member.get("type") in ("DATA", "XMLDATA") and before.get("type") == "LENGTH":
                 assert LENGTH_TAG_OF.get(int(member.get("number"))) == int(before.get("number")), member.get("name")
+
+
+def test_wires_are_pending_once_each_in_the_order_they_woke():
+    pending = Pending()
+    one, two, three = (Wire(pending, 4096) for _ in range(3))
+    for wire, data in [(two, b"a"), (one, b"b"), (two, b"c"), (three, b""), (three, b"d"), (two, b"e")]:
+        wire.write(data)
+    assert pending.take() is two
+    two.wake()
+    assert [pending.take() for _ in range(3)] == [one, three, two]
+    assert pending.first is None
+    assert [wire.take_output() for wire in (one, two, three, two)] == [b"b", b"ace", b"d", b""]

@@ -9,6 +9,9 @@ import tempfile
 from pathlib import Path
 from zlib import crc32
 
+from librt.vecs import vec
+from mypy_extensions import i64
+
 from gateway.journal.frames import CRC_BYTES, HEAD_BYTES, MARKER
 from gateway.journal.records import Fill
 from gateway.journal.recovery import StateDirectory, read_image
@@ -67,7 +70,7 @@ def _write_a_day(journal):
     fill.exec_key, fill.booked = b"E1", 2
     journal.fill(fill)
     journal.position("ACC1", "MUO", 202703, -5)
-    journal.state(b"key", [1, -(10**30)])
+    journal.state(b"key", vec[i64]([1, -(2**63)]))
     journal.note(b"key", b"value")
     journal.notice("STARTED", "gateway", "")
     journal.commit()

@@ -34,7 +34,7 @@ def contents(folder):
     sessions = {name: (s.next_in, s.next_out, list(s.held), pages(s.sent)) for name, s in index.sessions.items()}
     tables = [table for ids in (index.client_ids, index.exec_ids) for table in (ids.today, ids.yesterday)]
     return (
-        (image.orders, image.positions, image.traded_today, image.state, image.notes),
+        (image.orders, image.positions, image.traded_today, dict(image.state()), image.notes),
         (image.now_ns, image.last_fill_wall_ns, index.last_number, index.day, index.day_starts, index.digest.key),
         (sessions, pages(index.numbers), [[list(shard) for shard in table.shards] for table in tables]),
         {client: tally.count for client, tally in index.ids_today.items()},

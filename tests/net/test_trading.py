@@ -1,7 +1,7 @@
 import asyncio
-import sys
 import threading
 import time
+from unittest.mock import Mock
 
 import pytest
 
@@ -56,17 +56,12 @@ async def test_a_restart_keeps_numbers_and_orders(tmp_path, server, top):
 
 
 @pytest.mark.parametrize("is_busy", [True, False])
-async def test_busy_poll_keeps_the_loop_from_sleeping(tmp_path, server, is_busy):
+async def test_busy_poll_keeps_the_loop_from_sleeping(tmp_path, server, is_busy, monkeypatch):
+    poller = Mock()
+    monkeypatch.setattr("gateway.net.service.Poller", lambda *_: poller)
     async with running(write_firm(tmp_path, server.port, top=f"busy_poll = {str(is_busy).lower()}")):
-        turns = []
-        sys.setprofile(lambda frame, event, _: event == "call" and turns.append(frame.f_code.co_qualname))
-        try:
-            for _ in range(20):
-                await asyncio.sleep(0)
-        finally:
-            sys.setprofile(None)
-    spins = sum(name.startswith("Service._spin") for name in turns)
-    assert spins >= 18 if is_busy else spins == 0
+        assert (poller.run.called, poller.stop.called) == (is_busy, False)
+    assert poller.stop.called
 
 
 @pytest.mark.parametrize(("durability", "waits"), [("disk", True), ("os", False)])

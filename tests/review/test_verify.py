@@ -20,7 +20,7 @@ def verified(folder, recorded=None):
 
 
 def spans(segment):
-    return [(int(frame.start), int(frame.end)) for frame in segment.frames(True)]
+    return [tuple(int(each.base - segment.base + at) for at in (each.start, each.end)) for each in segment.frames(True)]
 
 
 def rewrite(segment, old, new):

@@ -68,7 +68,7 @@ class Host:
                 peer.work()
         self.hub.commit()
         self.hub.pending.clear()
-        return {name: wire.take_output() for name, wire in self.wires.items() if wire.outbox}
+        return {name: data for name, wire in self.wires.items() if (data := wire.take_output())}
 
     def positions(self):
         """Net, working buys and working sells, where any is not 0."""

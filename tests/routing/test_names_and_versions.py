@@ -27,6 +27,15 @@ def test_every_form_of_name_is_understood_and_echoed(open_rig):
     assert rig.position("BIG") == (0, len(forms), 0)
 
 
+def test_one_client_s_names_mean_nothing_from_another(open_rig):
+    rig = open_rig(client=THEIR_NAMES)
+    rig.client.send("35=D|11=A|1=BIG|55=SMALLH7|54=1|38=1|40=2|44=700")
+    rig.venue.gets(f"35=D|{MUO}")
+    rig.other.send("35=D|11=B|1=ACC2|55=SMALLH7|54=1|38=1|40=2|44=700")
+    rig.other.gets("150=8")
+    rig.venue.gets_nothing()
+
+
 def test_identifiers_that_disagree_are_refused(open_rig):
     rig = open_rig(client=THEIR_NAMES)
     forms = ["55=MUOH7|200=202706", "55=MUL|48=4711", f"{MUO}|107=MUOM7", f"{MUO}|48=999", f"{MUO}|541=20270618"]

@@ -22,6 +22,4 @@ _LIMITS = (
 def collect(risk: RiskEngine, is_surveyed: bool) -> Iterator[Metric]:
     use = dict.fromkeys(_LIMITS, 0.0) | risk.highest_use() if is_surveyed else {}
     yield gauge("limit_use_ratio", "The highest share of each kind of limit that anyone uses.", use, ["limit"])
-    # Switches.active() walks these tables, which is safe only on the trading thread.
-    kills = {scope: len(switches) for scope, switches in risk.firm.kills._on.items()}
-    yield gauge("kill_switches", "Kill switches that are on.", kills, ["scope"])
+    yield gauge("kill_switches", "Kill switches that are on.", risk.firm.kills.counts(), ["scope"])

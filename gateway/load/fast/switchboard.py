@@ -14,7 +14,7 @@ from gateway.fix.message import Message
 from gateway.fix.session import Session
 from gateway.fix.session_state import ACTIVE
 from gateway.fix.timestamps import SECOND_NS, WallClock
-from gateway.fix.wire import Wire
+from gateway.fix.wire import Pending, Wire
 
 _READ_BYTES: Final = 64 * 1024
 _MAX_MESSAGE_BYTES: Final = 1 << 20
@@ -48,7 +48,7 @@ class Endpoint(Application):
 
 
 class Connection(Wire):
-    def __init__(self, pending: list[Wire], sock: socket.socket) -> None:
+    def __init__(self, pending: Pending, sock: socket.socket) -> None:
         super().__init__(pending, _MAX_MESSAGE_BYTES)
         self.sock = sock
         self.unsent = bytearray()
@@ -68,7 +68,7 @@ class Switchboard:
         self.message = Message()
         self.scratch = Message()
         self.connections: set[Connection] = set()
-        self._pending: list[Wire] = []
+        self._pending = Pending()
         self._blocked: list[Connection] = []
         self._selector = selectors.DefaultSelector()
         self._selector_fds = [self._selector.fileno()]
@@ -113,12 +113,12 @@ class Switchboard:
             blocked, self._blocked = self._blocked, []
             for each in blocked:
                 self._send_unsent(each)
-        for wire in self._pending:
+        while self._pending.first is not None:
+            wire = self._pending.take()
             assert isinstance(wire, Connection)
             self._send(wire, wire.take_output())
             if wire.close_reason:
                 self._drop(wire)
-        self._pending.clear()
 
     def close(self) -> None:
         for connection in list(self.connections):

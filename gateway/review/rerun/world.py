@@ -57,7 +57,7 @@ class World:
         self._fills = Fills()
 
     def load(self, image: Image) -> None:
-        self._saved = image.state
+        self._saved = dict(image.state())
         self.is_shard = OPENING_NOTE in image.notes
         for number, record in image.orders.items():
             ticket = self.stage.ticket_in(Cursor(record, 0))
@@ -69,12 +69,10 @@ class World:
         """As recovery does it. The frame of a start records the prices that it took from its file."""
         risk = self.stage.context.risk
         for durable in risk.take_changed():
-            self._saved[durable.key] = durable.save()
+            self._saved[durable.key] = list(durable.save())
         for record in frame.records():
             if record.kind == records.STATE and (key := record.blob()).startswith(_MARKET_KEYS):
-                values = self._saved[key] = []
-                while record.has_more():
-                    values.append(record.big_number())
+                self._saved[key] = record.rest()
         positions = {(row.account, row.symbol, row.month): row.net for row in risk.positions()}
         self.stage = self._build(frame.now_ns)
         self.venues_down = set(self.stage.venues)
