@@ -48,7 +48,7 @@ class Counterparty:
         self._wire.feed(self._envelope.wrap(msg_type, self._seq, hub.context.clock.text(), body))
         self._peer.session.receive(1)
         hub.commit()
-        while hub.pending.first is not None:
+        while hub.pending.has_any():
             hub.pending.take().take_output()
 
 

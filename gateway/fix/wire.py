@@ -10,27 +10,30 @@ class Pending:
     """A queue of wires, linked through them so that a turn allocates nothing."""
 
     def __init__(self) -> None:
-        self.first: Wire | None = None
+        self._first: Wire | None = None
         self._last: Wire | None = None
+
+    def has_any(self) -> bool:
+        return self._first is not None
 
     def add(self, wire: "Wire") -> None:
         if wire.next_pending is None and wire is not self._last:
             if self._last is None:
-                self.first = wire
+                self._first = wire
             else:
                 self._last.next_pending = wire
             self._last = wire
 
     def take(self) -> "Wire":
-        wire = self.first
+        wire = self._first
         assert wire is not None
-        self.first, wire.next_pending = wire.next_pending, None
-        if self.first is None:
+        self._first, wire.next_pending = wire.next_pending, None
+        if self._first is None:
             self._last = None
         return wire
 
     def clear(self) -> None:
-        while self.first is not None:
+        while self.has_any():
             self.take()
 
 

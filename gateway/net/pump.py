@@ -122,9 +122,9 @@ class Pump:
     def finish(self) -> None:
         pending = self.hub.pending
         # Closing a link can make more to record and send.
-        while self._commit() and pending.first is not None and not self.barred_ns:
+        while self._commit() and pending.has_any() and not self.barred_ns:
             closing: list[Link] | None = None
-            while pending.first is not None and not self._is_barred():
+            while pending.has_any() and not self._is_barred():
                 link = pending.take()
                 assert isinstance(link, Link)
                 if self._emit(link):

@@ -217,5 +217,5 @@ def test_wires_are_pending_once_each_in_the_order_they_woke():
     assert pending.take() is two
     two.wake()
     assert [pending.take() for _ in range(3)] == [one, three, two]
-    assert pending.first is None
+    assert not pending.has_any()
     assert [wire.take_output() for wire in (one, two, three, two)] == [b"b", b"ace", b"d", b""]

@@ -113,7 +113,7 @@ class Switchboard:
             blocked, self._blocked = self._blocked, []
             for each in blocked:
                 self._send_unsent(each)
-        while self._pending.first is not None:
+        while self._pending.has_any():
             wire = self._pending.take()
             assert isinstance(wire, Connection)
             self._send(wire, wire.take_output())
