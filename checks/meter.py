@@ -44,9 +44,9 @@ class Meter:
         drift = self.marks.drift(gross, self.marked_at)
         if drift == 0:
             return False
-        is_below_warning = used + drift < level.warning
-        is_past_warning = used - drift >= level.warning and is_quiet  # else a notice quotes it
-        if used + drift <= level.limit and (is_below_warning or is_past_warning):
+        most = used + drift
+        # Past its warning and not quiet, the figure is quoted in a notice.
+        if most <= level.limit and (most < level.warning or (is_quiet and used - drift >= level.warning)):
             return False
         self.mark()
         return True

@@ -1,6 +1,6 @@
 """The prices at which one owner's limit orders rest in one contract month, for self-match prevention."""
 
-from heapq import heappop, heappush
+from __future__ import annotations
 
 from mypy_extensions import i64, mypyc_attr
 
@@ -9,66 +9,83 @@ from checks.units import NO_PRICE, UNLIMITED
 
 
 @mypyc_attr(acyclic=True)
-class Ladder:
-    """One side's price levels. A key is a sell's price or a buy's negated, so that the lowest is the keenest."""
+class _Rung:
+    """A price level, keener than all those below it. At depth n, bit n of a key says which branch it lies on.
 
-    def __init__(self) -> None:
-        self.keenest: i64 = UNLIMITED  # may be a level that has since emptied
-        self._orders: dict[int, int] = {}
-        self._heap: list[int] = []  # the keys of _orders
-        self._empty_levels = 0
+    So the keenest is at the top, any other is found within 64 steps, and nothing ever has to be rebuilt.
+    """
 
-    def add(self, key: i64) -> None:
-        level = int(key)
-        orders = self._orders.get(level, -1)
-        if orders < 0:
-            heappush(self._heap, level)
-        elif orders == 0:
-            self._empty_levels -= 1
-        self._orders[level] = max(orders, 0) + 1
-        self.keenest = min(self.keenest, key)
+    def __init__(self, key: i64, orders: i64) -> None:
+        self.key = key  # a sell's price or a buy's negated, so that the lowest is the keenest
+        self.orders = orders
+        self.even: _Rung | None = None
+        self.odd: _Rung | None = None
 
-    def remove(self, key: i64) -> None:
-        level = int(key)
-        orders = self._orders[level] = self._orders[level] - 1
-        if orders == 0:
-            self._empty_levels += 1
-            if 2 * self._empty_levels > len(self._heap) + 64:
-                self._orders = {each: count for each, count in self._orders.items() if count}
-                self._heap = sorted(self._orders)
-                self._empty_levels = 0
 
-    def reaches(self, key: i64) -> bool:
-        if key < self.keenest:
-            return False
-        heap = self._heap
-        while heap and self._orders[heap[0]] == 0:
-            del self._orders[heappop(heap)]
-            self._empty_levels -= 1
-        self.keenest = heap[0] if heap else UNLIMITED
-        return key >= self.keenest
+def _changed(rung: _Rung | None, key: i64, orders: i64, depth: i64) -> _Rung | None:
+    """What takes this place once the count of orders at `key` has changed by `orders`."""
+    if rung is None:
+        return _Rung(key, orders)
+    if key == rung.key:
+        rung.orders += orders
+        return rung if rung.orders else _vacated(rung)
+    if key < rung.key:
+        key, rung.key = rung.key, key
+        orders, rung.orders = rung.orders, orders
+    if key >> depth & 1:
+        rung.odd = _changed(rung.odd, key, orders, depth + 1)
+    else:
+        rung.even = _changed(rung.even, key, orders, depth + 1)
+    return rung
+
+
+def _vacated(rung: _Rung) -> _Rung | None:
+    even, odd = rung.even, rung.odd
+    if even is not None and (odd is None or even.key < odd.key):
+        rung.key, rung.orders = even.key, even.orders
+        rung.even = _vacated(even)
+    elif odd is not None:
+        rung.key, rung.orders = odd.key, odd.orders
+        rung.odd = _vacated(odd)
+    else:
+        return None
+    return rung
 
 
 @mypyc_attr(acyclic=True)
 class Resting:
     def __init__(self) -> None:
-        self._buys = Ladder()
-        self._sells = Ladder()
-        self._spreads: dict[int, Resting] = {}  # by far month: each spread has an order book of its own
+        self._buys: _Rung | None = None
+        self._sells: _Rung | None = None
+        self._spreads: dict[int, Resting] | None = None  # by far month: each spread has an order book of its own
 
-    def ladder(self, side: i64, far_month: i64) -> Ladder:
-        if far_month == 0:
-            return self._buys if side == BUY else self._sells
-        if far_month not in self._spreads:
-            self._spreads[far_month] = Resting()
-        return self._spreads[far_month].ladder(side, 0)
+    def keenest(self, side: i64, far_month: i64) -> i64:
+        """The lowest sell's price, or the highest buy's negated; UNLIMITED if there is none."""
+        book = self._book(far_month)
+        top = book._buys if side == BUY else book._sells
+        return i64(UNLIMITED) if top is None else top.key
 
     def move(self, order: Order, old_price: i64, new_price: i64) -> None:
-        ladder = self.ladder(order.side, order.far_month)
+        book = self._book(order.far_month)
         if old_price != NO_PRICE:
-            ladder.remove(-order.side * old_price)
+            book._count(order.side, old_price, -1)
         if new_price != NO_PRICE:
-            ladder.add(-order.side * new_price)
+            book._count(order.side, new_price, 1)
+
+    def _count(self, side: i64, price: i64, orders: i64) -> None:
+        if side == BUY:
+            self._buys = _changed(self._buys, -price, orders, 0)
+        else:
+            self._sells = _changed(self._sells, price, orders, 0)
+
+    def _book(self, far_month: i64) -> Resting:
+        if far_month == 0:
+            return self
+        if self._spreads is None:
+            self._spreads = {}
+        if far_month not in self._spreads:
+            self._spreads[far_month] = Resting()
+        return self._spreads[far_month]
 
 
 def resting_price(order: Order) -> i64:

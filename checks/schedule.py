@@ -19,6 +19,7 @@ class Schedule(Outbox):
         super().__init__()
         self.now_ns = now_ns  # as of the last timer
         self.products: dict[str, Product] = {}
+        self._days: dict[str, int] = {}  # by venue, until a session begins
         for exchange in exchanges:
             self._add_products(exchange)
         self._link_daily_limits()
@@ -42,7 +43,11 @@ class Schedule(Outbox):
 
     def trading_day(self, venue: str) -> int:
         """Such as 20261221. It changes once all the venue's contracts have closed; 0 for an unknown venue."""
-        return min([int(each.session.number) for each in self.products.values() if each.venue == venue], default=0)
+        if not self._days:
+            for product in self.products.values():
+                day = int(product.session.number)
+                self._days[product.venue] = min(day, self._days.get(product.venue, day))
+        return self._days.get(venue, 0)
 
     def advance(self, now_ns: i64) -> None:
         """Run each timer that is due, in order and at its own time."""
@@ -92,6 +97,7 @@ class Schedule(Outbox):
                     venues[product.venue] = product
                 current.append(product)
             else:
+                self._days.clear()
                 begin_session(product, now_ns)
                 product.next_timer_ns = now_ns
         for venue, product in venues.items():

@@ -19,11 +19,11 @@ def check_self_match(ticket: Ticket, binding: Binding) -> Refusal | None:
         key = PRICE_BOUND
     for stake in ticket.position.stakes:
         resting = stake.contract_month.resting or _list_resting(stake, ticket.position.book)
-        ladder = resting.ladder(-ticket.side, ticket.order.far_month)
-        if ladder.reaches(key):
+        keenest = resting.keenest(-ticket.side, ticket.order.far_month)
+        if key >= keenest:
             if not sees_owner(ticket, stake.owner):
                 return Refusal(SELF_MATCH, "the order could trade with one of the same owner")
-            other = f"{'sell' if ticket.side > 0 else 'buy'} at {price_text(ticket.side * ladder.keenest)}"
+            other = f"{'sell' if ticket.side > 0 else 'buy'} at {price_text(ticket.side * keenest)}"
             return Refusal(SELF_MATCH, f"the order could trade with {stake.owner.name}'s own {other}")
     return None
 

@@ -10,7 +10,7 @@ import typer
 
 from gateway.cli.serving.alone import serve_alone
 from gateway.logs import logging_to_stderr
-from gateway.net.collector import collect_only_the_young
+from gateway.net.collector import building_to_last, collect_only_the_young
 from gateway.settings.errors import BadInput, Problem
 from gateway.settings.firm import load_firm
 
@@ -27,7 +27,8 @@ def serve(
     """Run the gateway until SIGTERM or Ctrl-C. SIGHUP reloads the configuration."""
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # or a reload asked for during the start would end the process
     collect_only_the_young()
-    firm = load_firm(config)
+    with building_to_last():
+        firm = load_firm(config)
     cluster = firm.config.cluster
     if cluster and find_spec("nats") is None:
         raise BadInput(Problem(firm.path, "cluster", "needs nats-py; install the extra, riskgate[cluster]"))

@@ -1,6 +1,8 @@
 """Collecting garbage with no pause that an order would notice. Orders themselves leave none."""
 
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Final
 
 from mypy_extensions import i64
@@ -12,6 +14,18 @@ YOUNG_ORDERS: Final = 64
 def collect_only_the_young() -> None:
     """A collection then looks at a few hundred objects. A full one would walk every working order."""
     gc.set_threshold(100, 1, _NEVER)
+
+
+@contextmanager
+def building_to_last() -> Iterator[None]:
+    """What is made meanwhile goes straight to the oldest generation, with no collection to look at it."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.unfreeze()
+        gc.enable()
 
 
 class YoungOrders:

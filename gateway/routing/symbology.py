@@ -9,15 +9,15 @@ from checks.engine import RiskEngine
 from gateway.fix import tags
 from gateway.fix.fields import Fields
 from gateway.fix.message import Message
+from gateway.fix.values import read_whole
 
 SYMBOL_MONTH: Final = "symbol_month"
 TICKER: Final = "ticker"
 
 _MONTH_CODES: Final = "FGHJKMNQUVXZ"
 _TICKER: Final = re.compile(rf"(\S+?)([{_MONTH_CODES}])([0-9]{{1,2}})")
-_MONTH: Final = re.compile(r"([0-9]{4}(?:0[1-9]|1[0-2]))(?:[0-3][0-9])?")
 _EXCHANGE_SYMBOL: Final = b"8"  # a SecurityIDSource
-_NO_SYMBOL: Final = ("", "[N/A]")
+_NO_SYMBOL: Final = b"[N/A]"
 _LONGEST_NAME: Final = 64
 
 
@@ -68,6 +68,22 @@ class Named:
             self.month = month
 
 
+def _is_blank(value: bytes) -> bool:
+    return len(value) == 0 or value == _NO_SYMBOL
+
+
+def _read_month(named: Named, value: bytes, tag: int) -> None:
+    """YYYYMM, or YYYYMMDD."""
+    if _is_blank(value):
+        return
+    is_shaped = len(value) == 6 or (len(value) == 8 and 0 <= read_whole(value, 6, 8) < 40)
+    month = read_whole(value, 0, 6) if is_shaped else i64(0)
+    if month > 0 and 1 <= month % 100 <= 12:
+        named.add("", month, tag)
+    else:
+        named.fault = f"tag {tag} should begin with a year and month, as in 202703"
+
+
 class Symbology:
     """Every form is understood. `style` and `ticker_tag` choose the one that is written."""
 
@@ -92,20 +108,18 @@ class Symbology:
     def read(self, message: Message, first: i64, stop: i64, names: NameTags) -> Named:
         """What fields `first` to `stop` name."""
         named = Named()
-        for tag in (names.symbol, names.month, names.date, names.security_id, names.description):
-            field = message.find_between(tag, first, stop)
-            if field >= 0 and (text := message.value_at(field)[:_LONGEST_NAME].decode("latin-1")) not in _NO_SYMBOL:
-                self._read_one(named, text, tag, names)
+        self._read_name(named, message.value_at(message.find_between(names.symbol, first, stop)), names.symbol, names)
+        for tag in (names.month, names.date):
+            _read_month(named, message.value_at(message.find_between(tag, first, stop)), tag)
+        for tag in (names.security_id, names.description):
+            self._read_name(named, message.value_at(message.find_between(tag, first, stop)), tag, names)
         return named
 
-    def _read_one(self, named: Named, text: str, tag: int, names: NameTags) -> None:
-        if tag in (names.month, names.date):
-            match = _MONTH.fullmatch(text)
-            if match:
-                named.add("", int(match[1]), tag)
-            else:
-                named.fault = f"tag {tag} should begin with a year and month, as in 202703"
-        elif tag == names.security_id and text in self._by_security_id:
+    def _read_name(self, named: Named, value: bytes, tag: int, names: NameTags) -> None:
+        if _is_blank(value):
+            return
+        text = value[:_LONGEST_NAME].decode("latin-1")
+        if tag == names.security_id and text in self._by_security_id:
             named.add(self._by_security_id[text][0], self._by_security_id[text][1], tag)
         elif self._risk.venue_of(self._ours(text)):
             named.add(self._ours(text), 0, tag)

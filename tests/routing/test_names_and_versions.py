@@ -39,7 +39,8 @@ def test_one_client_s_names_mean_nothing_from_another(open_rig):
 def test_identifiers_that_disagree_are_refused(open_rig):
     rig = open_rig(client=THEIR_NAMES)
     forms = ["55=MUOH7|200=202706", "55=MUL|48=4711", f"{MUO}|107=MUOM7", f"{MUO}|48=999", f"{MUO}|541=20270618"]
-    for number, form in enumerate([*forms, "55=MUO|200=March"]):
+    months = ["March", "202700", "202713", "20273", "2027031", "20270340", "202703w1", "-02703", "202703190"]
+    for number, form in enumerate([*forms, *(f"55=MUO|200={month}" for month in months)]):
         rig.client.send(f"35=D|11=N{number}|1=BIG|{form}|54=1|38=1|40=2|44=700")
         rig.client.gets("150=8|58=INVALID_ORDER: *")
     rig.venue.gets_nothing()

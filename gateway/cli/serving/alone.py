@@ -9,12 +9,14 @@ from gateway.assembly.gateway import Gateway, open_gateway
 from gateway.cli.serving.trading import prepare, trade
 from gateway.desk.office import Office
 from gateway.desk.server import serving_http
+from gateway.net.collector import building_to_last
 from gateway.net.service import Service
 from gateway.settings.firm import Firm
 
 
 def serve_alone(firm: Firm, load_positions: bool) -> None:
-    gateway = open_gateway(firm, time.time_ns(), load_positions)
+    with building_to_last():
+        gateway = open_gateway(firm, time.time_ns(), load_positions)
     try:
         uvloop.run(_run(gateway))
     finally:

@@ -17,6 +17,7 @@ from gateway.cluster.failover.errand import Terms
 from gateway.cluster.failover.tenure import Tenure
 from gateway.desk.office import Office
 from gateway.journal.recovery import lock_file
+from gateway.net.collector import building_to_last
 from gateway.net.service import Service
 from gateway.settings.cluster import Cluster
 from gateway.settings.errors import BadInput
@@ -84,7 +85,8 @@ class _Member:
 
     async def _lead(self, tenure: Tenure, front: Front) -> None:
         force_positions, self._load_positions = self._load_positions and not tenure.is_outranked, False
-        gateway = open_gateway(self._files.firm, time.time_ns(), force_positions, tenure.may_lack_the_end)
+        with building_to_last():
+            gateway = open_gateway(self._files.firm, time.time_ns(), force_positions, tenure.may_lack_the_end)
         try:
             recovered_place = int(gateway.state.journal.store.written)
             service = self._service = Service(gateway)
