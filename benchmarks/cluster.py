@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.machine import DRIVER_CORE, SUBJECT_CORE, CannotMeasure, running
+from benchmarks.machine import DRIVER_CORE, SUBJECT_CORE, CannotMeasure, children, running
 from benchmarks.results import reporting, sizes
 from benchmarks.stopwatch import Lap, Ports, heat, interleave, simple_gateway, time_orders
 from gateway.cluster.connection import connect
@@ -46,11 +46,7 @@ def _set_aside(pid: int) -> list[int]:
     for thread in Path(f"/proc/{pid}/task").iterdir():
         with suppress(ProcessLookupError):
             os.sched_setaffinity(int(thread.name), _SPARE_CORES)
-    return _children(pid)
-
-
-def _children(pid: int) -> list[int]:
-    return [int(each) for each in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+    return children(pid)
 
 
 @contextmanager
@@ -67,7 +63,7 @@ def _pair(urls: list[str], durability: str) -> Iterator[Ports]:
                 if time.monotonic() > deadline:
                     raise CannotMeasure(f"riskgate_{awaited} never became 1")
                 time.sleep(0.1)
-            for courier in _children(pid) if ports is active else _set_aside(pid):
+            for courier in children(pid) if ports is active else _set_aside(pid):
                 _set_aside(courier)
         yield active
 

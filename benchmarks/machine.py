@@ -3,11 +3,12 @@
 import atexit
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -55,6 +56,14 @@ def built(source: str, *flags: str) -> str:
     return program
 
 
+def children(pid: int) -> list[int]:
+    found: list[int] = []
+    for listing in Path(f"/proc/{pid}/task").glob("*/children"):
+        with suppress(OSError):  # a thread may end while it is read
+            found += map(int, listing.read_text().split())
+    return found
+
+
 @contextmanager
 def running(command: Sequence[object], folder: Path) -> Iterator[subprocess.Popen[bytes]]:
     """Runs it in `folder`, on the core kept for what is measured, and ends it with SIGKILL."""
@@ -68,4 +77,9 @@ def running(command: Sequence[object], folder: Path) -> Iterator[subprocess.Pope
         except (CannotMeasure, OSError) as error:
             raise CannotMeasure(f"{error}\n{log_path.read_text(errors='replace')[-1500:]}") from None
         finally:
+            # A snapshot's process would outlive it, and write in a folder that is being removed.
+            process.send_signal(signal.SIGSTOP)
+            for child in children(process.pid) if process.returncode is None else ():
+                with suppress(ProcessLookupError):
+                    os.kill(child, signal.SIGKILL)
             process.kill()

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
-from benchmarks.machine import DRIVER_CORE, CannotMeasure, running
+from benchmarks.machine import DRIVER_CORE, CannotMeasure, children, running
 from benchmarks.stopwatch import RISKGATE
 from benchmarks.watched import Event
 
@@ -23,7 +23,7 @@ def schedstat(pid: int) -> Path:
     return Path(f"/proc/{pid}/task/{pid}/schedstat")
 
 
-def peak_mb(pid: int | str) -> float:
+def peak_mb(pid: int) -> float:
     found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
     return int(found[1]) * 1024 / 1e6 if found else 0.0
 
@@ -65,7 +65,7 @@ class Observer:
 
     def __init__(self, pid: int, http_port: int, scrape_seconds: float) -> None:
         self._scrapes: list[Event] = []
-        self._snapshots: dict[str, Event] = {}
+        self._snapshots: dict[int, Event] = {}
         self.snapshot_peak_mb = 0.0
         self._pid = pid
         self._http_port = http_port
@@ -94,14 +94,13 @@ class Observer:
         margin_ns = int(_LOOK_SECONDS * 1e9)
         while not self._stop.wait(_LOOK_SECONDS):
             now_ns = time.monotonic_ns()
-            with suppress(OSError):  # a thread or a process may end while it is read
-                for listing in Path(f"/proc/{self._pid}/task").glob("*/children"):
-                    for child in listing.read_text().split():
-                        first = self._snapshots.get(child) or Event(SNAPSHOT, now_ns - margin_ns, 0)
-                        self._snapshots[child] = first._replace(to_ns=now_ns + margin_ns)
-                        # Until it execs, a child shows its parent's memory.
-                        if b"upkeep" in Path(f"/proc/{child}/cmdline").read_bytes():
-                            self.snapshot_peak_mb = max(self.snapshot_peak_mb, peak_mb(child))
+            with suppress(OSError):  # a process may end while it is read
+                for child in children(self._pid):
+                    first = self._snapshots.get(child) or Event(SNAPSHOT, now_ns - margin_ns, 0)
+                    self._snapshots[child] = first._replace(to_ns=now_ns + margin_ns)
+                    # Until it execs, a child shows its parent's memory.
+                    if b"upkeep" in Path(f"/proc/{child}/cmdline").read_bytes():
+                        self.snapshot_peak_mb = max(self.snapshot_peak_mb, peak_mb(child))
             if time.monotonic() - scraped > self._scrape_seconds:
                 self._scrape()
                 scraped = time.monotonic()

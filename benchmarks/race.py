@@ -1,5 +1,6 @@
 """The gateway against a proxy that only copies bytes, and a FIX relay that checks nothing."""
 
+import sys
 from functools import partial
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from benchmarks.results import reporting, sizes
 from benchmarks.stopwatch import Entrant, Ports, heat, interleave, simple_gateway
 
 DEFAULT, POLLING, HAPROXY, QUICKFIX = "riskgate", "riskgate, busy_poll", "HAProxy, TCP mode", "QuickFIX C++ relay"
+BARE = "Bare relay, polling"
 _HAPROXY_SETTINGS = """\
 global
     nbthread 1
@@ -59,9 +61,14 @@ def quickfix(folder: Path, ports: Ports) -> list[str]:
     return [built("quickfix_relay.cpp", "-std=c++14", "-Wno-deprecated", "-lquickfix", "-pthread"), "quickfix.cfg"]
 
 
+def bare_relay(_: Path, ports: Ports) -> list[str]:
+    return [sys.executable, "-P", str(Path(__file__).with_name("bare_relay.py")), str(ports.fix), str(ports.venue)]
+
+
 ENTRANTS: dict[str, Entrant] = {
     DEFAULT: simple_gateway,
     POLLING: partial(simple_gateway, settings="busy_poll = true"),
+    BARE: bare_relay,
     HAPROXY: haproxy,
     QUICKFIX: quickfix,
 }
