@@ -4,6 +4,7 @@ FROM python:3.11-bookworm AS build
 WORKDIR /source
 COPY pyproject.toml setup.py README.md LICENSE ./
 COPY checks checks
+COPY compiling compiling
 COPY gateway gateway
 COPY config config
 # An install falls back to the interpreted code if it cannot compile, which an image must not do unnoticed.

@@ -1,0 +1,1 @@
+"""How setup.py compiles the order path. None of this is installed."""

@@ -1,0 +1,70 @@
+"""mypyc's C, tuned, and cut into units so that the order path can be compiled twice and the rest once."""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+_TWINS = Path("gateway/octets.c")
+_OFF_THE_ORDER_PATH = ("gateway/load/", "gateway/review/")
+# A generator's body is left out, for it calls a static function of its class.
+_FUNCTION = re.compile(r"^(?!static)\w[^\n(]*?\bCPyDef_\w+(?<!generator_helper__)\([^\n;]*\) {\n.*?^}\n", re.M | re.S)
+_MODULE_END = re.compile(r"^char CPyDef_\w+__top_level__\(void\) {\n.*?^}\n", re.M | re.S)
+_MODULE_FILE = re.compile(r'CPy_AddTraceback\("([^"]+)"')
+_RUNTIME = re.compile(r"^#include <([\w/]+)\.c>\n", re.M)
+_HEADERS = re.compile(r'^#include "__native\w+\.h"\n', re.M)
+# Optimising the code that sets a module up, or unpacks Python's arguments, would double the build's time.
+_UNOPTIMISED = re.compile(
+    r"^(?=\w[^\n(]*(?:__top_level__|CPyGlobalsInit|CPyExec_|CPyInit|exec_riskgate|CPyPy_)[^\n;]*$)", re.M
+)
+# Paths that raise are then laid out apart, and the rest takes up less of the processor's cache.
+_PRELUDE = """#include "CPy.h"
+CPy_COLD void CPy_AddTraceback(const char *, const char *, int, PyObject *);
+CPy_COLD void CPy_TypeErrorTraceback(const char *, const char *, int, PyObject *, const char *, PyObject *);
+CPy_COLD void CPy_AttributeError(const char *, const char *, const char *, const char *, int, PyObject *);
+CPy_COLD void CPyTagged_IncRef(CPyTagged), CPyTagged_DecRef(CPyTagged);
+CPy_COLD PyObject *PyErr_Occurred(void);
+"""
+
+
+class Units(NamedTuple):
+    order_path: list[Path]
+    rest: Path
+
+
+def write_units(generated: Path) -> Units:
+    code, twins = generated.read_text(), _TWINS.read_text()
+    runtime = _RUNTIME.findall(code)
+    headers = [f"#if __has_include(<{name}.h>)\n#include <{name}.h>\n#endif\n" for name in runtime]
+    headers += _HEADERS.findall(code)
+    functions, rest = _take_order_path(_without_twins(_RUNTIME.sub("", code), twins))
+
+    def write(name: str, *parts: str) -> Path:
+        path = generated.with_name(f"riskgate_{name}.c")
+        path.write_text("".join([_PRELUDE, *headers, *parts]))
+        return path
+
+    gateway = write("gateway", *(f"#include <{name}.c>\n" for name in runtime), *functions["gateway"], twins)
+    checks = write("checks", *functions["checks"])
+    return Units([gateway, checks], write("rest", _UNOPTIMISED.sub('__attribute__((optimize("O0"), noinline)) ', rest)))
+
+
+def _without_twins(code: str, twins: str) -> str:
+    for name in set(re.findall(r"TWIN\((\w+)\)\(", twins)):
+        code, count = re.subn(rf"^\w+ CPyDef_octets___{name}\([^\n]*{{\n.*?^}}\n", "", code, flags=re.M | re.S)
+        assert count == 1, f"mypyc wrote {count} functions for {name}"
+    return code
+
+
+def _take_order_path(code: str) -> tuple[dict[str, list[str]], str]:
+    """Its functions by package, and what is left. mypyc writes each module's functions, and then its top level."""
+    functions: dict[str, list[str]] = {"checks": [], "gateway": []}
+    left, start = [], 0
+    for top_level in _MODULE_END.finditer(code):
+        module = code[start : top_level.start()]
+        file = _MODULE_FILE.findall(top_level[0])[0]
+        if not file.startswith(_OFF_THE_ORDER_PATH):
+            functions[file.partition("/")[0]] += [each[0] for each in _FUNCTION.finditer(module)]
+            module = _FUNCTION.sub("", module)
+        left += [module, top_level[0]]
+        start = top_level.end()
+    return functions, "".join([*left, code[start:]])
