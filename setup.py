@@ -11,7 +11,7 @@ from compiling.command import BuildOrderPath, can_compile
 
 FAST_PATH = (
     *("checks/**/*.py", "gateway/fix/*.py", "gateway/journal/*.py", "gateway/routing/*.py", "gateway/net/*.py"),
-    *("gateway/octets.py", "gateway/load/fast/*.py", "gateway/review/*/*.py"),
+    *("gateway/octets.py", "gateway/syscalls.py", "gateway/load/fast/*.py", "gateway/review/*/*.py"),
 )
 # Entry points, declarations, and code that works on pydantic models or runs only now and then.
 LEFT_INTERPRETED = {

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-_TWINS = Path("gateway/octets.c")
+_TWINNED = ("octets", "syscalls")
 _OFF_THE_ORDER_PATH = ("gateway/load/", "gateway/review/")
 # A generator's body is left out, for it calls a static function of its class.
 _FUNCTION = re.compile(r"^(?!static)\w[^\n(]*?\bCPyDef_\w+(?<!generator_helper__)\([^\n;]*\) {\n.*?^}\n", re.M | re.S)
@@ -32,25 +32,30 @@ class Units(NamedTuple):
 
 
 def write_units(generated: Path) -> Units:
-    code, twins = generated.read_text(), _TWINS.read_text()
+    code = generated.read_text()
     runtime = _RUNTIME.findall(code)
     headers = [f"#if __has_include(<{name}.h>)\n#include <{name}.h>\n#endif\n" for name in runtime]
     headers += _HEADERS.findall(code)
-    functions, rest = _take_order_path(_without_twins(_RUNTIME.sub("", code), twins))
+    twins = []
+    for module in _TWINNED:
+        text = Path("gateway", f"{module}.c").read_text()
+        code = _without_twins(code, module, text)
+        twins.append(f"#define TWIN(name) CPyDef_{module}___##name\n{text}#undef TWIN\n")
+    functions, rest = _take_order_path(_RUNTIME.sub("", code))
 
     def write(name: str, *parts: str) -> Path:
         path = generated.with_name(f"riskgate_{name}.c")
         path.write_text("".join([_PRELUDE, *headers, *parts]))
         return path
 
-    gateway = write("gateway", *(f"#include <{name}.c>\n" for name in runtime), *functions["gateway"], twins)
+    gateway = write("gateway", *(f"#include <{name}.c>\n" for name in runtime), *functions["gateway"], *twins)
     checks = write("checks", *functions["checks"])
     return Units([gateway, checks], write("rest", _UNOPTIMISED.sub('__attribute__((optimize("O0"), noinline)) ', rest)))
 
 
-def _without_twins(code: str, twins: str) -> str:
+def _without_twins(code: str, module: str, twins: str) -> str:
     for name in set(re.findall(r"TWIN\((\w+)\)\(", twins)):
-        code, count = re.subn(rf"^\w+ CPyDef_octets___{name}\([^\n]*{{\n.*?^}}\n", "", code, flags=re.M | re.S)
+        code, count = re.subn(rf"^\w+ \*?CPyDef_{module}___{name}\([^\n]*{{\n.*?^}}\n", "", code, flags=re.M | re.S)
         assert count == 1, f"mypyc wrote {count} functions for {name}"
     return code
 

@@ -1,5 +1,4 @@
 /* Twins of the functions in octets.py, which says what each does. The build puts them in place of mypyc's own. */
-#define TWIN(name) CPyDef_octets___##name
 #define WRITER(out) ((BytesWriterObject *)(out))
 #define BYTES(data) ((const uint8_t *)PyBytes_AS_STRING(data))
 

@@ -10,8 +10,8 @@ from mypy_extensions import i64
 
 from gateway.journal.coding import LENGTH_BYTES
 from gateway.journal.segments import JournalError, Segment, senseless
+from gateway.syscalls import try_write
 
-_WRITE: Final = os.write
 _USUAL_RECORD_BYTES: Final = 512
 _MAX_OPEN_READERS: Final = 8
 
@@ -38,7 +38,9 @@ class Store:
     def flush(self) -> None:
         """Raises OSError, as when the disk is full. Nothing is lost by that: the next call carries on."""
         while len(self._unwritten) > 0:
-            count: i64 = _WRITE(self._fd, self._unwritten)
+            count = try_write(self._fd, self._unwritten)
+            if count == 0:
+                count = os.write(self._fd, self._unwritten)  # for the reason
             self.written += count
             self._unwritten = self._unwritten[count:]
         if self.end - self._base >= self._segment_bytes:

@@ -2,21 +2,17 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Final
+from typing import TYPE_CHECKING, Any
 
 from mypy_extensions import i64
 
 from gateway.fix.wire import Wire
 from gateway.routing.peer import Peer
+from gateway.syscalls import try_read, try_write
 
 if TYPE_CHECKING:
     from gateway.net.pump import Pump
-
-_READ: Final = os.read
-_WRITE: Final = os.write
-_READ_BYTES: Final = 64 * 1024
 
 
 class Link(Wire):
@@ -56,10 +52,7 @@ class Link(Wire):
     def read_now(self) -> None:
         """Ahead of the transport, which is left to find any error, or the end of the stream."""
         if self._is_reading and not self._is_closing():
-            try:
-                data = _READ(self.plain_fd, _READ_BYTES)
-            except OSError:
-                return
+            data = try_read(self.plain_fd)
             if len(data) > 0:
                 self.data_received(data)
 
@@ -89,7 +82,7 @@ class Link(Wire):
         # The transport would keep it until the loop had read every other socket that is ready.
         if self.plain_fd >= 0 and (not self._has_queued or transport.get_write_buffer_size() == 0):
             self._has_queued = False
-            count = _try_write(self.plain_fd, data)
+            count = try_write(self.plain_fd, data)  # the transport meets any trouble again, and deals with it
             if count == len(data):
                 return
             data = data[count:]
@@ -127,10 +120,3 @@ class Link(Wire):
     def abort(self) -> None:
         if self._transport is not None:
             self._transport.abort()
-
-
-def _try_write(fd: int, data: bytes) -> i64:
-    try:
-        return _WRITE(fd, data)
-    except OSError:
-        return 0  # the transport meets the same trouble, and deals with it

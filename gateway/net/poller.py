@@ -4,18 +4,18 @@ Asking about a few sockets directly is quicker than a round of the loop, so the 
 """
 
 import contextvars
-import select
 from asyncio import AbstractEventLoop
 from typing import Final
 
+from librt.vecs import vec
 from mypy_extensions import i64
 
 from gateway.net.link import Link
 from gateway.net.pump import Pump
+from gateway.syscalls import MOST_POLLED, readable
 
-MOST_WATCHED: Final = 16  # a look takes longer with each, and with more the loop is the quicker
+MOST_WATCHED: Final = MOST_POLLED  # a look takes longer with each, and with more the loop is the quicker
 _LOOKS: Final = 128  # shared among them: about 50 µs, for which the loop's other work waits
-_READABLE: Final = select.POLLIN
 
 
 class Poller:
@@ -25,8 +25,8 @@ class Poller:
         self._context = contextvars.Context()
         self._is_stopped = False
         self._link_changes: i64 = -1
-        self._watched: dict[int, Link] = {}
-        self._look = select.poll().poll
+        self._watched: list[Link] = []
+        self._fds = vec[i64]()
 
     def run(self) -> None:
         """Goes on until `stop`."""
@@ -45,22 +45,17 @@ class Poller:
         """All or none, so that no connection waits on another. Nor may output that waits for the disk."""
         pump = self._pump
         self._link_changes = pump.link_changes
-        self._watched = {}
-        if len(pump.links) <= MOST_WATCHED and pump.request_sync is None and all(k.plain_fd >= 0 for k in pump.links):
-            self._watched = {link.plain_fd: link for link in pump.links}
-        sockets = select.poll()
-        for fd in self._watched:
-            sockets.register(fd, _READABLE)
-        self._look = sockets.poll
+        links = list(pump.links)
+        can_watch = len(links) <= MOST_WATCHED and pump.request_sync is None and all(k.plain_fd >= 0 for k in links)
+        self._watched = links if can_watch else []
+        self._fds = vec[i64]([link.plain_fd for link in self._watched])
 
     def _watch(self) -> None:
-        watched, look = self._watched, self._look
-        if not watched or any(link.is_scheduled for link in watched.values()):
+        watched = self._watched
+        if not watched or any(link.is_scheduled for link in watched):
             return
-        for _ in range(_LOOKS // len(watched)):
-            ready = look(0)
-            if ready:
-                for fd, events in ready:
-                    if events == _READABLE:  # anything else is trouble, which the transport deals with
-                        watched[fd].read_now()
-                return
+        ready = readable(self._fds, _LOOKS // len(watched))  # the transports deal with any trouble
+        for link in watched:
+            if ready & 1:
+                link.read_now()
+            ready >>= 1

@@ -1,7 +1,6 @@
 """The turns in which all work is done: read, decide, record, and only then send."""
 
 import logging
-import time
 from asyncio import AbstractEventLoop
 from collections import deque
 from collections.abc import Callable
@@ -14,10 +13,7 @@ from gateway.net.collector import YoungOrders
 from gateway.net.link import Link
 from gateway.net.permit import Permit
 from gateway.routing.hub import Hub
-
-# Compiled code looks an imported name up at each call, but not a Final one.
-time_ns: Final = time.time_ns
-perf_counter_ns: Final = time.perf_counter_ns
+from gateway.syscalls import steady_clock_ns, wall_clock_ns
 
 # Messages in one turn. A connection with more waits for the others to have theirs.
 _CLIENT_TURN: Final = 32
@@ -59,7 +55,7 @@ class Pump:
         self._young = YoungOrders()
 
     def opened(self, link: Link) -> None:
-        link.opened_ns = time_ns()
+        link.opened_ns = wall_clock_ns()
         self.links[link] = None
         self.link_changes += 1
         if self.permit is not None:
@@ -74,12 +70,12 @@ class Pump:
         if self.stalled_ns or self.barred_ns or link.is_gone:
             link.set_reading(False)
             return
-        started_ns: i64 = perf_counter_ns()
+        started_ns = steady_clock_ns()
         counts = self.hub.context.counts
         decided = counts.decided
         has_more = False
         try:
-            self.hub.begin(time_ns())
+            self.hub.begin(wall_clock_ns())
             if peer is None:
                 link.on_stranger(link)
             else:
@@ -92,7 +88,7 @@ class Pump:
             link.close("an internal error")
         self.finish()
         if counts.decided != decided:
-            counts.latency.observe(perf_counter_ns() - started_ns, counts.decided - decided)
+            counts.latency.observe(steady_clock_ns() - started_ns, counts.decided - decided)
             self._young.count(counts.decided - decided)
         if peer is not None:
             link.set_reading(not has_more or link.unread_bytes() < _BACKLOG_BYTES)
@@ -108,7 +104,7 @@ class Pump:
 
     def turn(self, work: Callable[[], object]) -> None:
         """Do something that no socket has prompted."""
-        self.hub.begin(time_ns())
+        self.hub.begin(wall_clock_ns())
         try:
             work()
         finally:
@@ -159,7 +155,7 @@ class Pump:
 
     def synced(self, place: i64) -> None:
         """The journal is on the disk, or in the stream, up to `place`."""
-        self.hub.begin(time_ns())
+        self.hub.begin(wall_clock_ns())
         self._drop_if_stale()
         while self._parcels and self._parcels[0].place <= place and not self._is_barred():
             parcel = self._parcels.popleft()
@@ -176,7 +172,7 @@ class Pump:
         permit = self.permit
         if permit is None or not self.barred_ns or not permit.allows(self.hub.context.journal.store.written):
             return
-        self.hub.begin(time_ns())
+        self.hub.begin(wall_clock_ns())
         self._drop_if_stale()
         self.barred_ns = 0
         self._resume()
@@ -184,7 +180,7 @@ class Pump:
 
     def tick(self, also: Callable[[], None]) -> None:
         """Call several times a second."""
-        self.hub.begin(time_ns())
+        self.hub.begin(wall_clock_ns())
         self._drop_if_stale()
         if not self.is_held():
             for link in self.links:
@@ -202,7 +198,7 @@ class Pump:
             self.permit.on_closed(link)
         self.drain(link)
         if not link.is_gone:
-            self.hub.begin(time_ns())
+            self.hub.begin(wall_clock_ns())
             self._forget(link, link.close_reason or reason)
             self.finish()
 
@@ -250,7 +246,7 @@ class Pump:
         if permit is None:
             return False
         if not self.barred_ns and not permit.allows(self.hub.context.journal.store.written):
-            self.barred_ns = time_ns() - permit.overdue_ns()
+            self.barred_ns = wall_clock_ns() - permit.overdue_ns()
             for link in self.links:
                 if link.has_buffered_output():  # which the event loop would go on sending
                     link.abort()
