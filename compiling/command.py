@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 
 from setuptools._distutils import ccompiler, sysconfig
 from setuptools.command.build_ext import build_ext
+from setuptools.errors import CompileError
 
 from compiling.sources import write_units
 
@@ -53,8 +54,13 @@ class BuildOrderPath(build_ext):
             if not counting:
                 _tell("the order path is untrained, for that needs GCC 10 or later")
                 return
-            flags = _TRAINED if self._train(Path(folder), len(jobs)) else []
-            self._compile([(unit, flags) for unit in units.order_path], folder)
+            try:
+                self._train(Path(folder), len(jobs))
+                self._compile([(unit, _TRAINED) for unit in units.order_path], folder)
+                _tell("the order path is trained")
+            except (CompileError, OSError, subprocess.SubprocessError) as error:
+                _tell(f"the order path is untrained: {error}")
+                self._compile([(unit, []) for unit in units.order_path], folder)
             library.extra_link_args = link_flags
             self.build_extension(library)
 
@@ -70,18 +76,13 @@ class BuildOrderPath(build_ext):
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             return list(pool.map(compile_one, jobs))
 
-    def _train(self, folder: Path, unit_count: int) -> bool:
+    def _train(self, folder: Path, unit_count: int) -> None:
         self.run_command("build_py")
         path = os.pathsep.join(filter(None, [os.path.abspath(self.build_lib), os.environ.get("PYTHONPATH")]))
         command = [sys.executable, "-B", "-P", str(_TRAINING)]
-        try:
-            subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, check=True, timeout=_PATIENCE_SECONDS)
-        except (OSError, subprocess.SubprocessError) as error:
-            _tell(f"the order path is untrained: {error}")
-            return False
-        is_trained = len(list(folder.rglob("*.gcda"))) == unit_count
-        _tell("the order path is trained" if is_trained else "the order path is untrained: the run left no counts")
-        return is_trained
+        subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, check=True, timeout=_PATIENCE_SECONDS)
+        if len(list(folder.rglob("*.gcda"))) != unit_count:
+            raise FileNotFoundError("the run left no counts")
 
 
 def _tell(news: str) -> None:
