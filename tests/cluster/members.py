@@ -154,10 +154,18 @@ class Shard:
 
     def join(self, member):
         """As clients do through a load balancer: wait until it is ready, and log on."""
+
+        def dial(clients):
+            for client in clients:
+                self._adopt(socket.create_connection((LOOPBACK, member.fix_port)), client)
+
+        def are_logged_on():  # a logon is refused if the gateway has yet to see the last connection close
+            dial([client for client in self.clients if client not in self.sockets.values()])
+            return all(end.is_logged_on for end in self.ends)
+
         self.until(member.is_ready)
-        for client in self.clients:
-            self._adopt(socket.create_connection((LOOPBACK, member.fix_port)), client)
-        self.until(lambda: all(end.is_logged_on for end in self.ends))
+        dial(self.clients)
+        self.until(are_logged_on)
 
     def trade(self, bursts):
         """It ends with a burst that is still on its way."""
