@@ -34,7 +34,7 @@ def extensions() -> list[Extension]:
 
     files = {path.as_posix() for pattern in FAST_PATH for path in Path().glob(pattern) if path.stem != "__init__"}
     sources = sorted(files - LEFT_INTERPRETED)
-    # The build has none of the libraries that the interpreted modules use, and the compiled ones need none.
+    # The build lacks most of the libraries that the interpreted modules use, and the compiled ones need none.
     options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
     modules = mypycify([*options, *sources], group_name="riskgate", opt_level="2", debug_level="0")
     modules[0].extra_compile_args += ["-fno-plt"] if can_compile(["-fno-plt"]) else []

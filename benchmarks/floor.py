@@ -11,7 +11,6 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from decimal import Decimal
 from functools import cache
 from pathlib import Path
 
@@ -20,7 +19,7 @@ from benchmarks.firms import Holdings, Shape, write_firm
 from benchmarks.machine import DRIVER_CORE, CannotMeasure, free_ports, running
 from benchmarks.observer import schedstat, wait_until_ready
 from benchmarks.watched import watched_serve
-from checks.units import PRICE_SCALE
+from checks.units import price_text
 from gateway.load.catalogue import Month
 
 ORDERS_A_PRICE = 10
@@ -31,7 +30,7 @@ _PATIENCE_SECONDS = 20
 
 @cache
 def _price(month: Month, ticks_away: int) -> str:
-    return f"{Decimal(month.fair + ticks_away * month.tick) / PRICE_SCALE:f}"
+    return price_text(month.fair + ticks_away * month.tick)
 
 
 class Floor:

@@ -9,13 +9,12 @@ import random
 import socket
 import time
 from collections import Counter
-from decimal import Decimal
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from checks.units import PRICE_SCALE
+from checks.units import price_text
 from gateway.assembly.gateway import open_gateway
 from gateway.load.catalogue import Month, exchanges_of, priced_months
 from gateway.load.firm import FirmSize, write_load_firm
@@ -126,7 +125,7 @@ class Day:
 
 
 def _price(month: Month, ticks_away: int) -> str:
-    return f"{Decimal(month.fair + ticks_away * month.tick) / PRICE_SCALE:f}"
+    return price_text(month.fair + ticks_away * month.tick)
 
 
 async def _log_on(pump: Pump, peer: Peer, ends: tuple[socket.socket, socket.socket]) -> Counterparty:
