@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from mypy_extensions import i64, mypyc_attr
 
@@ -43,12 +43,10 @@ class Grant:
         self.last_day = last_day
 
 
-def exempt_limit(grants: list[Grant], day: i64) -> i64:
-    limit: i64 = 0
-    for grant in grants:
-        if grant.last_day >= day and grant.limit > limit:
-            limit = grant.limit
-    return limit
+class ExposureKey(NamedTuple):
+    group: str
+    symbol: str = ""  # empty: every contract in it
+    month: int | None = None  # None: all months
 
 
 @mypyc_attr(acyclic=True)
@@ -112,6 +110,10 @@ class Book(Tally):
         self.market: Month | None = valuation.month  # None for a symbol that no rulebook has
         self.ledger: Ledger | None = None  # None once it has expired
         self.positions: dict[TradingAccount, Position] = {}
+        # One copy of these serves every owner.
+        self.all_months_key = ExposureKey(group.name)
+        self.single_month_key = ExposureKey(group.name, "", month)
+        self.contract_month_key = ExposureKey(group.name, symbol, month)
 
     def working_orders(self) -> list[Order]:
         if self.orders == 0:

@@ -79,31 +79,32 @@ class Guard:
 
 @mypyc_attr(acyclic=True)
 class Run:
-    """The latest new order on one side of a position, and how many like it have come in a row."""
+    """The latest new order on one side of a position, and how many like it have come in a row.
 
-    def __init__(self) -> None:
-        self.qty: i64 = 0
-        self.price: i64 = 0
-        self.stop: i64 = 0
-        self.kind: i64 = 0
-        self.far_month: i64 = 0
-        self.first_ns: i64 = 0
-        self.orders: i64 = 0
+    It never changes, so all the limits for which an order starts a run share one.
+    """
+
+    def __init__(self, order: Order, price: i64, stop: i64, first_ns: i64, orders: i64) -> None:
+        self.qty = order.qty
+        self.price = price
+        self.stop = stop
+        self.kind = order.kind
+        self.far_month = order.far_month
+        self.first_ns = first_ns
+        self.orders = orders
 
 
 class Binding:
     def __init__(self, guard: Guard, book: Book) -> None:
         self.guard = guard
-        meter = self.meter = guard.meter
-        self.cell: Cell | None = None if meter is None else meter.cell(book)
+        self.cell: Cell | None = None if guard.meter is None else guard.meter.cell(book)
         self.is_permitted = guard.permits(book)
         self.position = guard.position_level(book.group)
-        self.buys = Run() if guard.max_identical >= 0 else None
-        self.sells = Run() if guard.max_identical >= 0 else None
-        # The notional limit and its warning as lots times price, and the basis on which they were worked out.
-        self.basis: i64 = -1
-        self.max_points = 0
-        self.warning_points = 0
+        self.buys: Run | None = None
+        self.sells: Run | None = None
+
+    def meter(self) -> Meter | None:
+        return None if self.cell is None else self.cell.meter
 
 
 def _count(terms: Limit, control: str, limit: int | None) -> Level | None:

@@ -39,13 +39,13 @@ class Guards:
             guards += self.of("client", client)
         return guards + self.of("firm", "")
 
-    def throttles_over(self, account: TradingAccount) -> list[Guard]:
+    def throttles_over(self, account: TradingAccount) -> tuple[Guard, ...]:
         if account.version != self.version:
             account.version = self.version
-            account.throttles = [guard for guard in self.over(account) if guard.throttle is not None]
+            account.throttles = tuple([guard for guard in self.over(account) if guard.throttle is not None])
         return account.throttles
 
-    def bindings(self, account: TradingAccount, book: Book, old: list[Binding]) -> list[Binding]:
-        kept = {binding.guard: binding for binding in old if binding.meter is binding.guard.meter}
+    def bindings(self, account: TradingAccount, book: Book, old: tuple[Binding, ...]) -> tuple[Binding, ...]:
+        kept = {binding.guard: binding for binding in old if binding.meter() is binding.guard.meter}
         guards = [guard for guard in self.over(account) if guard.covers(book.symbol, book.group.name)]
-        return [kept.get(guard) or Binding(guard, book) for guard in guards]
+        return tuple([kept.get(guard) or Binding(guard, book) for guard in guards])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from mypy_extensions import i64
 
-from checks.exposure import Exposure, Grant, GroupLimits, scaled_limit
+from checks.exposure import Exposure, ExposureKey, Grant, GroupLimits, scaled_limit
 from checks.terms import Account, Client
 from checks.throttle import Throttle, throttle_for
 
@@ -21,11 +21,19 @@ class Owner:
         self.name = name
         self.accounts: dict[str, TradingAccount] = {}
         self.grants: dict[str, list[Grant]] = {}  # by group
-        self.exposures: dict[tuple[str, str, int | None], Exposure] = {}
+        self.exposures: dict[ExposureKey, Exposure] = {}
         self.seen_by: dict[TradingClient, bool] = {}
 
-    def exposure(self, group: GroupLimits, symbol: str, month: int | None) -> Exposure:
-        return self.exposures.setdefault((group.name, symbol, month), Exposure())
+    def exposure(self, key: ExposureKey) -> Exposure:
+        return self.exposures.setdefault(key, Exposure())
+
+    def exempt_limit(self, group: str, day: i64) -> i64:
+        """In the group's units; 0 if it has no exemption on that day."""
+        limit: i64 = 0
+        for grant in self.grants.get(group) or []:
+            if grant.last_day >= day and grant.limit > limit:
+                limit = grant.limit
+        return limit
 
 
 class TradingAccount:
@@ -38,7 +46,7 @@ class TradingAccount:
         self.max_order_notional: Decimal | None = None
         self.max_position: int | None = None
         self.exposures: dict[str, Exposure] = {}  # by group
-        self.throttles: list[Guard] = []
+        self.throttles: tuple[Guard, ...] = ()
         self.version: i64 = -1  # of the limits, when `throttles` was listed
 
     def exposure(self, group: GroupLimits) -> Exposure:

@@ -24,10 +24,13 @@ class Stake:
 
     def __init__(self, owner: Owner, book: Book) -> None:
         self.owner = owner
-        self.all_months = owner.exposure(book.group, "", None)
-        self.single_month = owner.exposure(book.group, "", book.month)
-        self.contract_month = owner.exposure(book.group, book.symbol, book.month)  # in lots, not units
-        self.grants = owner.grants.setdefault(book.group.name, [])
+        self.all_months = owner.exposure(book.all_months_key)
+        self.single_month = owner.exposure(book.single_month_key)
+        self.contract_month = owner.exposure(book.contract_month_key)  # in lots, not units
+
+
+def _stakes(account: TradingAccount, book: Book) -> tuple[Stake, ...]:
+    return tuple([Stake(owner, book) for owner in account.owners])
 
 
 class Position(Tally):
@@ -40,15 +43,15 @@ class Position(Tally):
         self.account_group = account.exposure(book.group)
         self.max_position: i64 = scaled_limit(account.max_position, book.group.scale)
         self.max_points: i64 = -1  # the notional limit as lots times price, once that has been worked out
-        self.stakes = [Stake(owner, book) for owner in account.owners]
+        self.stakes = _stakes(account, book)
         self.day_trades: DayTrades | None = None
         self.shared: SharedPosition | None = None  # on a shard of a cluster
         self._guards = guards
         self._version: i64 = 0
-        self._bindings: list[Binding] = []
+        self._bindings: tuple[Binding, ...] = ()
         self._newest: Order | None = None  # working orders are a linked list; a spread is with its near leg
 
-    def bindings(self) -> list[Binding]:
+    def bindings(self) -> tuple[Binding, ...]:
         if self._version != self._guards.version:
             self._bindings = self._guards.bindings(self.account, self.book, self._bindings)
             self._version = self._guards.version
@@ -90,7 +93,7 @@ class Position(Tally):
         self.max_points = -1
         if [stake.owner for stake in self.stakes] != self.account.owners:
             self._add_to_stakes(-1)
-            self.stakes = [Stake(owner, self.book) for owner in self.account.owners]
+            self.stakes = _stakes(self.account, self.book)
             self._add_to_stakes(1)
 
     def link(self, order: Order) -> None:
@@ -128,8 +131,8 @@ class Position(Tally):
         self.orders += change
         self.book.orders += change
         for binding in self._bindings:  # up to date, for the order's lots have just been added
-            if binding.meter is not None and binding.guard.judges(order):
-                binding.meter.orders += change
+            if binding.cell is not None and binding.guard.judges(order):
+                binding.cell.meter.orders += change
 
     def _add_to_sums(self, long_lots: i64, short_lots: i64, all_months: bool) -> None:
         book = self.book

@@ -4,7 +4,7 @@ from decimal import Decimal
 
 from mypy_extensions import i64
 
-from checks.exposure import Exposure, exempt_limit
+from checks.exposure import Exposure
 from checks.firm_side import FirmSide
 from checks.firm_terms import LIMIT_SCOPES
 from checks.guard import Guard
@@ -104,7 +104,7 @@ def _exchange_uses(ledger: Ledger, owner: Owner) -> list[Use]:
         group = ledger.groups[name]
         limit = group.all_months_limit if month is None else group.single_month_limit
         if limit != UNLIMITED:
-            limit = max(limit, exempt_limit(owner.grants.get(name, []), ledger.trading_day_of(name)))
+            limit = max(limit, owner.exempt_limit(name, ledger.trading_day_of(name)))
             level = Level("position_limit", limit, group.scale, None)
             uses.append(Use(level, _worst(exposure), "lots", name, month or 0))
     return uses

@@ -15,7 +15,7 @@ def check_daily_loss(ticket: Ticket, binding: Binding) -> Refusal | None:
     level = guard.daily_loss
     if level is None:
         return None
-    meter, breach = binding.meter, guard.breach
+    meter, breach = binding.meter(), guard.breach
     assert meter is not None and breach is not None
     if ticket.firm.losses.is_breached(guard, ticket.now_ns):
         return None if reduces(ticket) else _refusal(ticket, binding, breach.loss, level.limit)

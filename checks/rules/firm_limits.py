@@ -12,7 +12,7 @@ from checks.rules.permitted import check_permitted
 from checks.rules.price_collar import check_price_collar
 from checks.rules.reduce_only import check_reduce_only
 from checks.rules.remarks import note_shadow
-from checks.rules.repeated_order import check_repeated_order, count_repeat
+from checks.rules.repeated_order import check_repeated_order
 from checks.rules.self_match import check_self_match
 from checks.rules.working_orders import check_working_orders
 from checks.ticket import Ticket
@@ -20,7 +20,7 @@ from checks.ticket import Ticket
 _RANKS: Final = {reason: rank for rank, reason in enumerate(REASONS)}
 
 
-def check_limits(ticket: Ticket, bindings: list[Binding], strictest: Refusal | None) -> Refusal | None:
+def check_limits(ticket: Ticket, bindings: tuple[Binding, ...], strictest: Refusal | None) -> Refusal | None:
     far = ticket.order.far_position
     ticket.adds_gross = ticket.position.gross_added_by(ticket.side, ticket.added) > 0 or (
         far is not None and far.gross_added_by(-ticket.side, ticket.added) > 0
@@ -34,12 +34,6 @@ def check_limits(ticket: Ticket, bindings: list[Binding], strictest: Refusal | N
         elif strictest is None or (_RANKS[refusal.reason], refusal.room) < (_RANKS[strictest.reason], strictest.room):
             strictest = refusal
     return strictest
-
-
-def count_repeats(ticket: Ticket, bindings: list[Binding]) -> None:
-    for binding in bindings:
-        if binding.guard.judges(ticket.order):
-            count_repeat(ticket, binding)
 
 
 def _check_limit(ticket: Ticket, binding: Binding) -> Refusal | None:

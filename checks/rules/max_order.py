@@ -63,24 +63,17 @@ def check_limit_notional(ticket: Ticket, binding: Binding) -> Refusal | None:
     if ticket.far is not None and ticket.reference == NO_PRICE:
         return unpriced(ticket)
     valuation = ticket.position.book.valuation
-    if binding.basis != valuation.marks.basis:
-        valuation.follow_basis()
-        if valuation.factor == 0:
-            return unvalued(ticket, guard, ticket.position.book)
-        binding.basis = valuation.basis
-        binding.max_points = level.limit * FACTOR_SCALE // valuation.factor
-        binding.warning_points = -(-level.warning * FACTOR_SCALE // valuation.factor)
+    valuation.follow_basis()
+    if valuation.factor == 0:
+        return unvalued(ticket, guard, ticket.position.book)
     price = _valuation_price(ticket)
-    points = times(ticket.qty, price)
-    if points <= binding.max_points and points < binding.warning_points:
-        return None
-    value = -(-points * valuation.factor // FACTOR_SCALE)
-    if points <= binding.max_points:
+    value = -valuation.worth(-times(ticket.qty, price))  # rounded up
+    if value <= level.limit:
         note_use(ticket, guard, level, value)
         return None
     currency = valuation.marks.rates.currency
     limit = f"limit {money_text(level.limit, currency)} for {holder_text(ticket, guard)}"
-    most_lots = binding.max_points // int(price)
+    most_lots = level.limit * FACTOR_SCALE // (valuation.factor * int(price))
     detail = f"the order is worth {money_text(value, currency)} ({limit}); at most {most_lots:,} lots would pass"
     return Refusal(MAX_ORDER_NOTIONAL, detail, most_lots)
 

@@ -6,7 +6,6 @@ across all months, and adds each leg to its own month.
 
 from mypy_extensions import i64
 
-from checks.exposure import exempt_limit
 from checks.position import Position, Stake
 from checks.reasons import ACCOUNTABILITY, POSITION_LIMIT, REPORTABLE, Refusal
 from checks.rules.wording import excess_text, room_text, sees_owner
@@ -46,7 +45,7 @@ def _is_refused(ticket: Ticket, stake: Stake, worst: i64) -> bool:
 
 
 def _exempt_limit(ticket: Ticket, stake: Stake) -> i64:
-    return exempt_limit(stake.grants, ticket.product.session.number)
+    return stake.owner.exempt_limit(ticket.position.book.group.name, ticket.product.session.number)
 
 
 class _Bound:

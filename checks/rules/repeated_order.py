@@ -11,24 +11,25 @@ def check_repeated_order(ticket: Ticket, binding: Binding) -> Refusal | None:
     run = binding.buys if ticket.side == BUY else binding.sells
     if run is None or ticket.is_replace or run.orders < guard.max_identical or not _continues(ticket, binding, run):
         return None
-    window = f"{guard.terms.identical_window_seconds:,} s"
-    return Refusal(REPEATED_ORDER, f"{ticket.account.id} may send the same order {run.orders:,} times in {window}")
+    most = f"{guard.max_identical:,} times in {guard.terms.identical_window_seconds:,} s"
+    return Refusal(REPEATED_ORDER, f"{ticket.account.id} may send the same order {most}")
 
 
-def count_repeat(ticket: Ticket, binding: Binding) -> None:
+def count_repeats(ticket: Ticket, bindings: tuple[Binding, ...]) -> None:
     """Once a new order is accepted."""
-    run = binding.buys if ticket.side == BUY else binding.sells
-    if run is None:
-        return
-    if not _continues(ticket, binding, run):
-        run.qty = ticket.qty
-        run.price = ticket.price
-        run.stop = ticket.stop
-        run.kind = ticket.kind
-        run.far_month = ticket.order.far_month
-        run.first_ns = ticket.now_ns
-        run.orders = 0
-    run.orders = min(run.orders + 1, binding.guard.max_identical)
+    started: Run | None = None
+    for binding in bindings:
+        if binding.guard.max_identical < 0 or not binding.guard.judges(ticket.order):
+            continue
+        run = binding.buys if ticket.side == BUY else binding.sells
+        if run is not None and _continues(ticket, binding, run):
+            run = Run(ticket.order, ticket.price, ticket.stop, run.first_ns, run.orders + 1)
+        else:
+            run = started = started or Run(ticket.order, ticket.price, ticket.stop, ticket.now_ns, 1)
+        if ticket.side == BUY:
+            binding.buys = run
+        else:
+            binding.sells = run
 
 
 def _continues(ticket: Ticket, binding: Binding, run: Run) -> bool:

@@ -5,7 +5,7 @@ from checks.rules.block_minimum import check_block_minimum
 from checks.rules.daily_limit import check_daily_limit
 from checks.rules.dynamic_limit import check_dynamic_limit
 from checks.rules.entitlement import check_entitlement
-from checks.rules.firm_limits import check_limits, count_repeats
+from checks.rules.firm_limits import check_limits
 from checks.rules.instrument import check_instrument
 from checks.rules.interval_limit import check_interval_limit
 from checks.rules.kill_switch import check_kill_switch
@@ -17,6 +17,7 @@ from checks.rules.rate_limit import check_rate_limit
 from checks.rules.reasonability import check_reasonability
 from checks.rules.reduce_only import check_reduce_only_switch
 from checks.rules.reference_price import check_price_age, check_reference_price
+from checks.rules.repeated_order import count_repeats
 from checks.rules.shared_limits import check_shared_limits
 from checks.rules.stop_range import check_stop_range
 from checks.rules.tick import check_tick
@@ -66,7 +67,7 @@ def _judge_exposure(ticket: Ticket) -> Refusal | None:
         or check_reduce_only_switch(ticket)
     )
     bindings = ticket.position.bindings()
-    if not bindings:
+    if len(bindings) == 0:
         return refusal or check_position_limit(ticket) or check_shared_limits(ticket)
     refusal = check_limits(ticket, bindings, refusal) or check_position_limit(ticket) or check_shared_limits(ticket)
     if refusal is None and not ticket.is_replace and not ticket.is_trial:

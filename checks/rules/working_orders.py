@@ -8,7 +8,7 @@ from checks.ticket import Ticket
 
 
 def check_working_orders(ticket: Ticket, binding: Binding) -> Refusal | None:
-    guard, meter = binding.guard, binding.meter
+    guard, meter = binding.guard, binding.meter()
     level = guard.working_orders
     if level is None or meter is None or ticket.order.held:
         return None

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from mypy_extensions import i64
 
-from checks.exposure import Exposure, exempt_limit
+from checks.exposure import Exposure
 from checks.firm_side import FirmSide
 from checks.guard import Guard
 from checks.level import Level
@@ -148,7 +148,7 @@ class Escrow:
             return
         group = book.group
         for stake in shared.position.stakes:
-            exempt = exempt_limit(stake.grants, book.market.product.session.number)
+            exempt = stake.owner.exempt_limit(group.name, book.market.product.session.number)
             key: ShareKey = ("position_limit", "owner", stake.owner.name, "", group.name, 0, "")
             self._add_lots(shared, key, stake.all_months, max(group.all_months_limit, exempt), now_ns)
             key = ("position_limit", "owner", stake.owner.name, "", group.name, book.month, "")

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 
 from checks.engine import RiskEngine
-from checks.exposure import Exposure, exempt_limit
+from checks.exposure import Exposure
 from checks.reasons import ACCOUNTABILITY, ALERT_NAMES, POSITION_LIMIT, REPORTABLE
 from checks.units import price_text
 from gateway.journal.image import PositionKey
@@ -60,7 +60,7 @@ class DayReports:
                 owner = stake.owner.name
                 contract = (owner, ALERT_NAMES[REPORTABLE], group.name, symbol, month)
                 note(contract, stake.contract_month, book.reportable, book.reportable, 1)
-                exempt = exempt_limit(stake.grants, self.totals.day)
+                exempt = stake.owner.exempt_limit(group.name, self.totals.day)
                 for months, exposure, level, limit in (
                     (0, stake.all_months, group.all_months_accountability, group.all_months_limit),
                     (month, stake.single_month, group.single_month_accountability, group.single_month_limit),

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from checks.exposure import Book, Exposure, Tally, exempt_limit
+from checks.exposure import Book, Exposure, Tally
 from checks.guard import Guard
 from checks.level import Level
 from checks.meter import Meter
@@ -81,7 +81,7 @@ class FirmUses:
                 level = Level("max_position", account.max_position * group.scale, group.scale, None)
                 uses.append(Use(level, worst, "lots", name))
             elif worst > 0 and scope == "owner" and limit != UNLIMITED:
-                exempt = exempt_limit(parties.owners[id].grants.get(name, []), self._ledger.trading_day_of(name))
+                exempt = parties.owners[id].exempt_limit(name, self._ledger.trading_day_of(name))
                 uses.append(
                     Use(Level("position_limit", max(limit, exempt), group.scale, None), worst, "lots", name, month)
                 )
