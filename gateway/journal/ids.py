@@ -91,6 +91,18 @@ class Ids:
         self.shards[shard] = pairs
         self._used[shard] = used
 
+    def take_laid_over(self, shard: i64, earlier: vec[i64]) -> vec[i64]:
+        """A snapshot's shard with this one's pairs put into it. This one is left empty."""
+        later = self.shards[shard]
+        self.adopt(shard, earlier)
+        for at in range(i64(0), len(later), 2):
+            if later[at] != _EMPTY:
+                self.place(shard, later[at], later[at + 1])
+        merged = self.shards[shard]
+        self.shards[shard] = vec[i64]()
+        self._used[shard] = 0
+        return merged
+
 
 def _slot(pairs: vec[i64], fingerprint: i64) -> i64:
     """Where the fingerprint is, or would go."""

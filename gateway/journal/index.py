@@ -46,12 +46,12 @@ class Places:
         return number
 
     def forget_before(self, place: i64) -> None:
-        for key in [key for key, page in self.pages.items() if _newest(page) < place]:
+        for key in [key for key, page in self.pages.items() if newest_place(page) < place]:
             del self.pages[key]
         self._latest_number = -1
 
 
-def _newest(page: vec[i64]) -> i64:
+def newest_place(page: vec[i64]) -> i64:
     newest: i64 = NOWHERE
     for place in page:
         newest = max(newest, place)
@@ -121,7 +121,11 @@ class Index:
         for tally in self.ids_today.values():
             tally.count = 0
         self.day_starts = [*self.day_starts, place][-DAYS_INDEXED:]
-        if len(self.day_starts) == DAYS_INDEXED:
-            self.numbers.forget_before(self.day_starts[0])
+        if kept_from := self.kept_from():
+            self.numbers.forget_before(kept_from)
             for log in self.sessions.values():
-                log.sent.forget_before(self.day_starts[0])
+                log.sent.forget_before(kept_from)
+
+    def kept_from(self) -> int:
+        """A page with no place as late as this is forgotten."""
+        return self.day_starts[0] if len(self.day_starts) == DAYS_INDEXED else NOWHERE

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gateway.journal.image import Image
 from gateway.journal.segments import JournalError, Segment, list_segments, senseless
-from gateway.journal.snapshots import list_snapshots
+from gateway.journal.snapshots import Snapshot, newest_snapshot
 from gateway.journal.store import Store, sync_folder
 from gateway.journal.writer import Journal
 
@@ -24,7 +24,7 @@ class StateDirectory:
             raise _unusable(folder, error) from None
         try:
             segments = list_segments(folder)
-            self._image = read_image(folder, segments, up_to=None)
+            self._image = read_image(folder, segments)
             self.torn_bytes = _drop_torn_tail(segments[-1]) if segments else 0
             end = segments[-1].base + segments[-1].intact_bytes if segments else 0
             store = Store(folder, [segment.base for segment in segments], end, segment_bytes)
@@ -56,20 +56,28 @@ def lock_file(path: Path) -> int:
     return fd
 
 
-def read_image(folder: Path, segments: list[Segment], up_to: int | None) -> Image:
-    """The newest snapshot and the segments after it: all of them, or those that begin before `up_to`."""
-    snapshots = list_snapshots(folder)
-    image = snapshots[-1].load() if snapshots else Image()
-    start = snapshots[-1].place if snapshots else 0
-    if (snapshots or segments) and all(segment.base != start for segment in segments):
+def read_image(folder: Path, segments: list[Segment]) -> Image:
+    """The newest snapshot and the segments after it."""
+    snapshot = newest_snapshot(folder)
+    image = Image() if snapshot is None else snapshot.load()
+    follow_on(image, snapshot, segments, folder, up_to=None)
+    return image
+
+
+def follow_on(
+    image: Image, snapshot: Snapshot | None, segments: list[Segment], folder: Path, up_to: int | None
+) -> None:
+    """Apply the segments after the snapshot that the image was read from: all, or those that begin before `up_to`."""
+    start = 0 if snapshot is None else snapshot.place
+    if (snapshot is not None or segments) and all(segment.base != start for segment in segments):
         raise JournalError(
             f"{Segment(folder, start).path}: this part of the journal is missing; restore it from a backup"
         )
     for segment in segments:
         is_last = segment is segments[-1]
-        if segment.base < start:
+        if snapshot is not None and segment.base < start:
             # Resends still come from these, so one that was touched since its last check is checked again.
-            if segment.path.stat().st_ctime_ns >= snapshots[-1].checked_wall_ns:
+            if segment.path.stat().st_ctime_ns >= snapshot.checked_wall_ns:
                 for _ in segment.frames(is_last):
                     pass
         elif up_to is None or segment.base < up_to:
@@ -78,7 +86,6 @@ def read_image(folder: Path, segments: list[Segment], up_to: int | None) -> Imag
                     image.apply_frame(frame)
                 except (ValueError, IndexError) as error:
                     raise senseless(segment.path, segment.intact_bytes, error) from None
-    return image
 
 
 def _drop_torn_tail(segment: Segment) -> int:

@@ -8,10 +8,11 @@ import time
 from itertools import pairwise
 from pathlib import Path
 
-from gateway.journal.image import Image
-from gateway.journal.recovery import lock_file, read_image
+from gateway.journal.changes import Changes
+from gateway.journal.index import Index
+from gateway.journal.recovery import follow_on, lock_file
 from gateway.journal.segments import JournalError, Segment, list_segments
-from gateway.journal.snapshots import Snapshot, list_snapshots
+from gateway.journal.snapshots import Snapshot, list_snapshots, newest_snapshot
 
 _DAY_NS = 86_400 * 10**9
 
@@ -22,21 +23,22 @@ def upkeep(folder: Path, retain_days: int | None) -> None:
     segments = list_segments(folder)
     if len(segments) < 2:
         return
-    older = list_snapshots(folder)
+    earlier = newest_snapshot(folder)
     snapshot = Snapshot(folder, segments[-1].base)
-    image = read_image(folder, segments, up_to=snapshot.place)
-    if not older or older[-1].place < snapshot.place:
+    changes = Changes(earlier)
+    follow_on(changes, earlier, segments, folder, up_to=snapshot.place)
+    if earlier is None or earlier.place < snapshot.place:
         # A snapshot must never be on the disk ahead of the journal that it sums up.
         for segment in segments:
-            if not older or segment.base >= older[-1].place:
+            if earlier is None or segment.base >= earlier.place:
                 _force_to_disk(segment.path)
         snapshot.checked_wall_ns = started_ns
-        snapshot.save(image)
+        snapshot.save(changes.write_merged, changes.now_ns)
     # A gateway that is starting may have chosen the one before.
     for superseded in list_snapshots(folder)[:-2]:
         superseded.path.unlink()
     if retain_days is not None:
-        _prune(segments, image, started_ns - retain_days * _DAY_NS)
+        _prune(segments, changes.index, started_ns - retain_days * _DAY_NS)
 
 
 def _force_to_disk(path: Path) -> None:
@@ -44,9 +46,8 @@ def _force_to_disk(path: Path) -> None:
         os.fsync(file.fileno())
 
 
-def _prune(segments: list[Segment], image: Image, before_wall_ns: int) -> None:
+def _prune(segments: list[Segment], index: Index, before_wall_ns: int) -> None:
     """Whatever its age, keep what is waiting for a client, and the fills that a resend could repeat."""
-    index = image.index
     needed = [min(log.held) for log in index.sessions.values() if log.held]
     needed.append(index.day_starts[-2] if len(index.day_starts) > 1 else 0)
     for segment, following in pairwise(segments):

@@ -47,21 +47,23 @@ class Ticket(Order):
         self.batch_id = b""  # the client's CrossID or TradeReportID
         self.sibling: i64 = 0  # the other side of the same cross or trade report
         self.order_id = b""
-        self.acknowledged = False
         self.ending: i64 = OPEN
         self.executed: i64 = 0  # the sum of the fills reported
         self.reported_cum: i64 = 0  # the highest CumQty reported; `filled` is the greater of the two
-        self.corrected = False
         self.current: Request | None = None  # the latest confirmed replace
         self.pending: list[Request] | None = None  # replaces, oldest first; never an empty list
         self.cancel_number: i64 = 0  # of the latest cancel that has no answer
-        self.cancel_wanted = False  # by the gateway, until the order is gone
-        self.was_good_till = False  # as first sent, for when a replace that would lengthen its life is refused
         self.inferred_price: i64 = NO_PRICE  # the mean at which lots beyond `executed` were booked
         self.awaited_ns: i64 = 0  # since our calendar or a drop copy moved it, if the venue has yet to say so
         self.doubted_through: i64 = 0  # reports, and requests up to this number, may have been lost
+        # Side by side, the flags share one word of memory.
+        self.acknowledged = False
+        self.corrected = False
+        self.cancel_wanted = False  # by the gateway, until the order is gone
+        self.was_good_till = False  # as first sent, for when a replace that would lengthen its life is refused
 
         # Not recorded: they mean nothing after a restart.
+        self.is_listed_by_order_id = False
         self.sent_ns: i64 = 0  # until it is acknowledged
         self.asked_about: i64 = 0  # the number in a status request of our own that awaits its answer
 
@@ -71,7 +73,6 @@ class Ticket(Order):
         self.later: Ticket | None = None
         self.earlier_of_owner: Ticket | None = None
         self.later_of_owner: Ticket | None = None
-        self.is_listed_by_order_id = False
 
     def live_number(self) -> i64:
         return self.number if self.current is None else self.current.number

@@ -6,6 +6,7 @@ of one frame, which then gets a valid CRC.
 
 import struct
 import tempfile
+from functools import partial
 from pathlib import Path
 from zlib import crc32
 
@@ -16,6 +17,7 @@ from gateway.journal.frames import CRC_BYTES, HEAD_BYTES, MARKER
 from gateway.journal.records import Fill
 from gateway.journal.recovery import StateDirectory, read_image
 from gateway.journal.segments import JournalError, Segment, file_header, list_segments
+from gateway.journal.snapshot_records import write_image
 from gateway.journal.snapshots import Snapshot
 
 SNAPSHOT, RECORDS = 1, 2
@@ -29,7 +31,7 @@ def seeds():
         _write_a_day(state.journal)
         state.close()
         snapshot = Snapshot(folder, 0)
-        snapshot.save(read_image(folder, list_segments(folder), None))
+        snapshot.save(partial(write_image, image=read_image(folder, list_segments(folder))), 0)
         files = {0: Segment(folder, 0).path.read_bytes(), SNAPSHOT: snapshot.path.read_bytes()}
     frames = {kind: data.partition(b"\n")[2] for kind, data in files.items()}
     sealed = [bytes([kind]) + frame for kind, frame in frames.items()]
@@ -50,7 +52,7 @@ def fuzz(data):
         else:
             Snapshot(folder, 0).path.unlink(missing_ok=True)
             Segment(folder, 0).path.write_bytes(file_header("journal", 0) + content)
-            read_image(folder, list_segments(folder), None)
+            read_image(folder, list_segments(folder))
     except JournalError:
         return False
     return True

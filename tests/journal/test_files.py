@@ -36,7 +36,7 @@ def write(folder, turns, segment_bytes=1 << 20, each_turn=lambda journal, turn: 
 
 
 def read(folder):
-    return read_image(folder, list_segments(folder), None)
+    return read_image(folder, list_segments(folder))
 
 
 def turns_in(image):

@@ -25,18 +25,22 @@ def rig(tmp_path):
 
 
 def contents(folder):
-    image = read_image(folder, list_segments(folder), None)
+    image = read_image(folder, list_segments(folder))
     index = image.index
 
     def pages(places):
         return {number: list(page) for number, page in places.pages.items()}
 
+    def pairs(shard):
+        return {fingerprint: value for fingerprint, value in zip(shard[::2], shard[1::2], strict=True) if fingerprint}
+
+    held = {key: net for key, net in image.positions.items() if net}
     sessions = {name: (s.next_in, s.next_out, list(s.held), pages(s.sent)) for name, s in index.sessions.items()}
     tables = [table for ids in (index.client_ids, index.exec_ids) for table in (ids.today, ids.yesterday)]
     return (
-        (image.orders, image.positions, image.traded_today, dict(image.state()), image.notes),
+        (list(image.orders.items()), held, image.traded_today, dict(image.state()), image.notes),
         (image.now_ns, image.last_fill_wall_ns, index.last_number, index.day, index.day_starts, index.digest.key),
-        (sessions, pages(index.numbers), [[list(shard) for shard in table.shards] for table in tables]),
+        (sessions, pages(index.numbers), [[pairs(list(shard)) for shard in table.shards] for table in tables]),
         {client: tally.count for client, tally in index.ids_today.items()},
     )
 

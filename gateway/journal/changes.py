@@ -1,0 +1,110 @@
+"""The next snapshot, made from the last one and the records since, in memory that grows only with those records."""
+
+from collections.abc import Iterator
+from typing import Final
+
+from mypy_extensions import i64
+
+from gateway.journal import records
+from gateway.journal.coding import Cursor, RecordWriter
+from gateway.journal.ids import SHARDS
+from gateway.journal.image import Image, PositionKey
+from gateway.journal.index import NOWHERE, PAGE_SIZE, Places, newest_place
+from gateway.journal.snapshot_records import (
+    IDS,
+    NET,
+    PAGE,
+    id_tables,
+    net_tables,
+    places_of,
+    read_page,
+    read_table,
+    write_image,
+    write_net,
+    write_table,
+)
+from gateway.journal.snapshots import Snapshot
+
+_LEFT_ON_DISK: Final = (PAGE, IDS, NET, records.ORDER, records.STATE)
+_ID_DAYS: Final = 2  # tables of ids come in pairs: today's, then yesterday's
+
+
+class Changes(Image):
+    """It starts with only the earlier snapshot's small parts. The rest is merged in as the next is written."""
+
+    def __init__(self, earlier: Snapshot | None) -> None:
+        super().__init__()
+        self._earlier = earlier
+        self._new_days = 0
+        self._reset_sessions: set[bytes] = set()
+        self._ended_orders = Places()
+        if earlier is not None:
+            earlier.read_into(self, _LEFT_ON_DISK)
+
+    def apply(self, record: Cursor, place: i64) -> None:
+        """Also notes what the record takes away, of which an Image keeps no trace."""
+        if record.kind == records.DAY:
+            self._new_days += 1
+        elif record.kind == records.RESET:
+            self._reset_sessions.add(Cursor(record.data, record.start).blob())
+        elif record.kind == records.ORDER:
+            order = Cursor(record.data, record.start)
+            number = order.number()
+            if not order.flag():
+                self._ended_orders.put(number, place)
+        super().apply(record, place)
+
+    def write_merged(self, out: RecordWriter) -> Iterator[None]:
+        """Once only: each change is taken out of this image as it is merged. Yields wherever a frame may end."""
+        if self._earlier is not None:
+            try:
+                for record in self._earlier.records():
+                    self._carry(out, record)
+                    yield
+            except (ValueError, IndexError) as error:
+                raise self._earlier.senseless(error) from None
+        yield from write_image(out, self)
+
+    def _carry(self, out: RecordWriter, record: Cursor) -> None:
+        if record.kind == PAGE:
+            self._carry_page(out, record)
+        elif record.kind == IDS:
+            self._carry_ids(out, record)
+        elif record.kind == NET:
+            self._carry_net(out, record)
+        elif record.kind == records.STATE:
+            out.out.write(self.state_records.pop(record.blob(), record.whole_record()))
+        elif record.kind == records.ORDER:
+            number = record.number()
+            if self._ended_orders.get(number) == NOWHERE:
+                out.out.write(self.orders.pop(number, record.whole_record()))
+
+    def _carry_page(self, out: RecordWriter, record: Cursor) -> None:
+        owner = record.blob()
+        page_number = record.number()
+        page = read_page(record)
+        if owner in self._reset_sessions or newest_place(page) < self.index.kept_from():
+            return
+        later = places_of(self.index, owner).pages.pop(page_number, None)
+        if later is not None:
+            for at in range(i64(PAGE_SIZE)):
+                page[at] = max(page[at], later[at])
+        write_table(out, PAGE, owner, page_number, page)
+
+    def _carry_ids(self, out: RecordWriter, record: Cursor) -> None:
+        record.blob()
+        table_number, shard = divmod(int(record.number()), SHARDS)
+        if table_number % _ID_DAYS + self._new_days < _ID_DAYS:
+            table_number += self._new_days
+            merged = id_tables(self)[table_number].take_laid_over(shard, read_table(record))
+            write_table(out, IDS, b"", table_number * SHARDS + shard, merged)
+
+    def _carry_net(self, out: RecordWriter, record: Cursor) -> None:
+        position: PositionKey = (record.text(), record.text(), record.number())
+        table_number = record.number()
+        table = net_tables(self)[table_number]
+        if self._new_days and table is self.traded_today:
+            return
+        net = record.big_number() + table.pop(position, 0)
+        if net or not self._new_days:
+            write_net(out, position, table_number, net)
