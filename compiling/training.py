@@ -16,6 +16,7 @@ from typing import Any
 
 from checks.units import price_text
 from gateway.assembly.gateway import open_gateway
+from gateway.fix.envelope import Envelope
 from gateway.load.catalogue import Month, exchanges_of, priced_months
 from gateway.load.firm import FirmSize, write_load_firm
 from gateway.net.link import Link
@@ -52,7 +53,7 @@ Fields = dict[str, str]
 
 class Counterparty:
     def __init__(self, peer: Peer, end: socket.socket, link: Link) -> None:
-        self._name = peer.session.terms.target.decode()
+        self._envelope = Envelope(b"FIX.4.4", peer.session.terms.target.decode().encode(), b"GATEWAY", b"")
         self._end = end
         self._link = link
         self._seqs = count(1)
@@ -65,9 +66,8 @@ class Counterparty:
     def _framed(self, body: str) -> bytes:
         msg_type, _, rest = body.partition("|")
         now = time.strftime("%Y%m%d-%H:%M:%S", time.gmtime())
-        text = f"35={msg_type}|34={next(self._seqs)}|49={self._name}|52={now}|56=GATEWAY|{rest}".replace("NOW", now)
-        data = f"8=FIX.4.4|9={len(text)}|{text}".replace("|", "\x01").encode()
-        return data + b"10=%03d\x01" % (sum(data) % 256)
+        fields = rest.replace("NOW", now).replace("|", "\x01")
+        return self._envelope.wrap(msg_type.encode(), next(self._seqs), now.encode(), fields.encode())
 
     def read(self, *msg_types: str) -> list[Fields]:
         try:
