@@ -81,7 +81,7 @@ class Guard:
 class Run:
     """The latest new order on one side of a position, and how many like it have come in a row.
 
-    It never changes, so all the limits for which an order starts a run share one.
+    It never changes, so limits that have counted alike share one.
     """
 
     def __init__(self, order: Order, price: i64, stop: i64, first_ns: i64, orders: i64) -> None:

@@ -17,19 +17,26 @@ def check_repeated_order(ticket: Ticket, binding: Binding) -> Refusal | None:
 
 def count_repeats(ticket: Ticket, bindings: tuple[Binding, ...]) -> None:
     """Once a new order is accepted."""
-    started: Run | None = None
+    before: Run | None = None
+    after: Run | None = None
     for binding in bindings:
         if binding.guard.max_identical < 0 or not binding.guard.judges(ticket.order):
             continue
         run = binding.buys if ticket.side == BUY else binding.sells
-        if run is not None and _continues(ticket, binding, run):
-            run = Run(ticket.order, ticket.price, ticket.stop, run.first_ns, run.orders + 1)
-        else:
-            run = started = started or Run(ticket.order, ticket.price, ticket.stop, ticket.now_ns, 1)
+        if run is not None and not _continues(ticket, binding, run):
+            run = None
+        if after is None or run is not before:
+            before, after = run, _lengthened(ticket, run)
         if ticket.side == BUY:
-            binding.buys = run
+            binding.buys = after
         else:
-            binding.sells = run
+            binding.sells = after
+
+
+def _lengthened(ticket: Ticket, run: Run | None) -> Run:
+    if run is None:
+        return Run(ticket.order, ticket.price, ticket.stop, ticket.now_ns, 1)
+    return Run(ticket.order, ticket.price, ticket.stop, run.first_ns, run.orders + 1)
 
 
 def _continues(ticket: Ticket, binding: Binding, run: Run) -> bool:

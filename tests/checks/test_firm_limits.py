@@ -113,6 +113,32 @@ def test_repeated_orders():
     assert desk.at("10:00:05").buy("700") == "accept"
 
 
+def test_each_limit_counts_repeats_in_its_own_window():
+    long = on("firm", max_identical_orders=3, identical_window_seconds=10)
+    desk = limited(on(max_identical_orders=2), long)
+    assert [desk.buy("700") for _ in range(3)] == ["accept", "accept", "REPEATED_ORDER"]
+    assert "2 times in 1 s" in desk.refusal.detail
+    assert [desk.at("10:00:02").buy("700"), desk.buy("700")] == ["accept", "REPEATED_ORDER"]
+    assert "3 times in 10 s" in desk.refusal.detail
+    assert [desk.buy("699.9"), desk.buy("700"), desk.buy("700")] == ["accept"] * 3
+
+
+def test_a_clients_run_of_repeats_is_of_its_own_orders():
+    desk = limited(on(max_identical_orders=5), on("client", "ONE", max_identical_orders=2))
+    others = [desk.buy("700", client="BOTH"), desk.buy("700", client="BOTH")]
+    assert [*others, desk.buy("700", client="ONE"), desk.buy("699", client="BOTH")] == ["accept"] * 4
+    assert [desk.buy("700", client="ONE"), desk.buy("700", client="ONE")] == ["accept", "REPEATED_ORDER"]
+
+
+def test_a_notional_limit_is_exact_below_a_billionth():
+    rates = Rates(currencies={"EUR": D("1.000000001")})
+    euro = only(ICE, MUO, currency="EUR", multiplier=D(1))
+    worth = D("700.1") * D("1.000000001")  # 700.1000007001
+    for limit, expected in ((worth + D("9e-10"), "accept"), (worth - D("1e-10"), "MAX_ORDER_NOTIONAL")):
+        desk = limited(on(max_order_notional=limit.normalize()), exchanges=euro, rates=rates)
+        assert desk.buy("700.1", 1) == expected
+
+
 def test_self_match_across_an_owner_counts_a_pending_price():
     desk = limited(on("firm", prevent_self_match=True))
     resting = desk.work(SELL, "701", account="B")
