@@ -9,7 +9,7 @@ from gateway.journal import records
 from gateway.journal.coding import Cursor, RecordWriter
 from gateway.journal.ids import SHARDS
 from gateway.journal.image import Image, PositionKey
-from gateway.journal.index import NOWHERE, PAGE_SIZE, Places, newest_place
+from gateway.journal.places import NOWHERE, PAGE_SIZE, Places, newest_place
 from gateway.journal.snapshot_records import (
     IDS,
     NET,
@@ -85,7 +85,7 @@ class Changes(Image):
         page = read_page(record)
         if owner in self._reset_sessions or newest_place(page) < self.index.kept_from():
             return
-        later = places_of(self.index, owner).pages.pop(page_number, None)
+        later = places_of(self.index, owner).take(page_number)
         if later is not None:
             for at in range(i64(PAGE_SIZE)):
                 page[at] = max(page[at], later[at])

@@ -1,6 +1,7 @@
 """The state that a run of records adds up to. It depends on no configuration and decides nothing."""
 
 from collections.abc import Iterator
+from sys import intern
 
 from mypy_extensions import i64
 
@@ -59,7 +60,7 @@ class Image:
         elif kind == records.FILL:
             self._apply_fill(record, place)
         elif kind == records.POSITION:
-            _move(self.positions, (record.text(), record.text(), record.number()), record.number())
+            move_net(self.positions, (record.text(), record.text(), record.number()), record.number())
         elif kind == records.STATE:
             self.state_records[record.blob()] = record.whole_record()
             record.check_rest()
@@ -103,9 +104,12 @@ class Image:
             self._trade((fill.account, fill.symbol, fill.far_month), -change)
 
     def _trade(self, key: PositionKey, change: int) -> None:
-        _move(self.positions, key, change)
-        _move(self.traded_today, key, change)
+        move_net(self.positions, key, change)
+        move_net(self.traded_today, key, change)
 
 
-def _move(table: dict[PositionKey, int], key: PositionKey, change: int) -> None:
-    table[key] = table.get(key, 0) + change
+def move_net(table: dict[PositionKey, int], key: PositionKey, change: int) -> None:
+    if key in table:
+        table[key] += change
+    else:
+        table[intern(key[0]), intern(key[1]), key[2]] = change  # one copy of a name serves all its positions

@@ -6,56 +6,12 @@ A place is a record's offset in the journal, counted across all segments from th
 from collections import deque
 from typing import Final
 
-from librt.vecs import vec
 from mypy_extensions import i64
 
 from gateway.journal.ids import Digest, RecentIds
+from gateway.journal.places import NOWHERE, Places
 
-NOWHERE: Final = 0
-PAGE_SIZE: Final = 512
 DAYS_INDEXED: Final = 7
-_LONGEST_SKIP: Final = 1024 * PAGE_SIZE
-
-
-class Places:
-    """From numbers that mostly rise by one, to places. Eight bytes for each, in pages so that growth never pauses."""
-
-    def __init__(self) -> None:
-        self.pages: dict[int, vec[i64]] = {}
-        self._latest_number: i64 = -1
-        self._latest = vec[i64]()
-
-    def put(self, number: i64, place: i64) -> None:
-        page_number = number // PAGE_SIZE
-        if page_number != self._latest_number:
-            if page_number not in self.pages:
-                self.pages[page_number] = vec[i64]([NOWHERE] * PAGE_SIZE)
-            self._latest_number = page_number
-            self._latest = self.pages[page_number]
-        self._latest[number % PAGE_SIZE] = place
-
-    def get(self, number: i64) -> i64:
-        page = self.pages.get(number // PAGE_SIZE)
-        return NOWHERE if page is None else page[number % PAGE_SIZE]
-
-    def skip_empty_pages(self, number: i64, stop: i64) -> i64:
-        """It goes only so far at a time."""
-        stop = min(stop, number + _LONGEST_SKIP)
-        while number < stop and number // PAGE_SIZE not in self.pages:
-            number = min(stop, (number // PAGE_SIZE + 1) * PAGE_SIZE)
-        return number
-
-    def forget_before(self, place: i64) -> None:
-        for key in [key for key, page in self.pages.items() if newest_place(page) < place]:
-            del self.pages[key]
-        self._latest_number = -1
-
-
-def newest_place(page: vec[i64]) -> i64:
-    newest: i64 = NOWHERE
-    for place in page:
-        newest = max(newest, place)
-    return newest
 
 
 class SessionLog:
@@ -121,10 +77,9 @@ class Index:
         for tally in self.ids_today.values():
             tally.count = 0
         self.day_starts = [*self.day_starts, place][-DAYS_INDEXED:]
-        if kept_from := self.kept_from():
-            self.numbers.forget_before(kept_from)
-            for log in self.sessions.values():
-                log.sent.forget_before(kept_from)
+        self.numbers.end_day(self.kept_from())
+        for log in self.sessions.values():
+            log.sent.end_day(self.kept_from())
 
     def kept_from(self) -> int:
         """A page with no place as late as this is forgotten."""

@@ -1,7 +1,6 @@
 """An Image as the records of a snapshot, and back."""
 
 from collections.abc import Iterator
-from sys import intern
 from typing import Final
 
 from librt.vecs import vec
@@ -10,8 +9,9 @@ from mypy_extensions import i64
 from gateway.journal import records
 from gateway.journal.coding import Cursor, Nonsense, RecordWriter
 from gateway.journal.ids import SHARDS, Ids
-from gateway.journal.image import Image, PositionKey
-from gateway.journal.index import PAGE_SIZE, Index, Places
+from gateway.journal.image import Image, PositionKey, move_net
+from gateway.journal.index import Index
+from gateway.journal.places import PAGE_SIZE, PLACE_BOUND, Places
 
 # Kinds of record that only snapshots have. Orders, state and notes keep the journal's.
 _SESSION: Final = 64
@@ -66,8 +66,10 @@ def write_image(out: RecordWriter, image: Image) -> Iterator[None]:
 
 
 def _write_pages(out: RecordWriter, owner: bytes, places: Places) -> Iterator[None]:
-    for page_number in places.pages:
-        write_table(out, PAGE, owner, page_number, places.pages[page_number])
+    for page_number in places.page_numbers():
+        page = places.page(page_number)
+        assert page is not None
+        write_table(out, PAGE, owner, page_number, page)
         yield
 
 
@@ -92,6 +94,9 @@ def read_page(record: Cursor) -> vec[i64]:
     page = read_table(record)
     if len(page) != PAGE_SIZE:
         raise Nonsense("a page of the index has the wrong size")
+    for place in page:
+        if not 0 <= place < PLACE_BOUND:
+            raise Nonsense("a page of the index has an impossible place")
     return page
 
 
@@ -119,7 +124,7 @@ def read_record(record: Cursor, image: Image) -> None:
     elif record.kind == PAGE:
         owner = record.blob()
         page_number = record.number()
-        places_of(index, owner).pages[page_number] = read_page(record)
+        places_of(index, owner).adopt(page_number, read_page(record))
     elif record.kind == IDS:
         record.blob()
         table_number, shard = divmod(int(record.number()), SHARDS)
@@ -128,9 +133,9 @@ def read_record(record: Cursor, image: Image) -> None:
         tally = index.ids_of(record.blob())
         tally.count = record.number()
     elif record.kind == NET:
-        key: PositionKey = (intern(record.text()), intern(record.text()), record.number())
+        key: PositionKey = (record.text(), record.text(), record.number())
         table = net_tables(image)[record.number()]
-        table[key] = record.big_number()
+        move_net(table, key, record.big_number())
     elif record.kind == records.ORDER:
         image.orders[record.number()] = record.whole_record()
     elif record.kind == END:

@@ -10,7 +10,8 @@ from gateway.journal import records
 from gateway.journal.coding import Cursor, RecordWriter
 from gateway.journal.frames import open_frame, seal_frame
 from gateway.journal.ids import KEY_BYTES
-from gateway.journal.index import NOWHERE, Index, SessionLog
+from gateway.journal.index import Index, SessionLog
+from gateway.journal.places import NOWHERE
 from gateway.journal.records import Fill, write_fill
 from gateway.journal.store import Store
 

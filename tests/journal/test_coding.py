@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 from gateway.journal.coding import Cursor, RecordWriter
 from gateway.journal.frames import frame_size, open_frame, seal_frame
 from gateway.journal.ids import UNKNOWN, Digest, RecentIds
-from gateway.journal.index import NOWHERE, Places
 from gateway.journal.siphash import siphash
 
 FIELDS = st.one_of(
@@ -72,14 +71,3 @@ def test_id_tables_agree_with_dicts_as_they_grow_and_roll():
             assert ids.get(name) == today.get(name, yesterday.get(name, UNKNOWN))
         ids.roll()
         today, yesterday = {}, today
-
-
-@settings(max_examples=30, deadline=None)
-@given(st.dictionaries(st.integers(0, 3000), st.integers(1, 10**12)), st.integers(0, 10**12))
-def test_places_agree_with_a_dict_and_forget_only_what_is_old(model, horizon):
-    places = Places()
-    for number, place in model.items():
-        places.put(number, place)
-    assert all(places.get(number) == model.get(number, NOWHERE) for number in (*model, 0, 511, 512, 9999))
-    places.forget_before(horizon)
-    assert all(places.get(number) == place for number, place in model.items() if place >= horizon)

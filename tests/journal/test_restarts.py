@@ -29,7 +29,7 @@ def contents(folder):
     index = image.index
 
     def pages(places):
-        return {number: list(page) for number, page in places.pages.items()}
+        return {number: list(places.page(number)) for number in places.page_numbers()}
 
     def pairs(shard):
         return {fingerprint: value for fingerprint, value in zip(shard[::2], shard[1::2], strict=True) if fingerprint}

@@ -94,9 +94,10 @@ class Scribe:
     def check_places(self, places, expected):
         """Those of the last seven days are all there. An older one may be too, but never a wrong one."""
         week_began = self.day_starts[-7] if len(self.day_starts) >= 7 else 0
-        found = {512 * page + at: place for page, row in places.pages.items() for at, place in enumerate(row) if place}
+        pages = {number: list(places.page(number)) for number in places.page_numbers()}
+        found = {512 * page + at: place for page, row in pages.items() for at, place in enumerate(row) if place}
         assert {each for each in expected.items() if each[1] >= week_began} <= found.items() <= expected.items()
-        assert all(max(row) >= week_began for row in places.pages.values())
+        assert all(max(row) >= week_began for row in pages.values())
 
 
 @pytest.mark.parametrize("day_weight", [0, 1, 20])
