@@ -53,7 +53,7 @@ Fields = dict[str, str]
 
 class Counterparty:
     def __init__(self, peer: Peer, end: socket.socket, link: Link) -> None:
-        self._envelope = Envelope(b"FIX.4.4", peer.session.terms.target.decode().encode(), b"GATEWAY", b"")
+        self._envelope = Envelope(b"FIX.4.4", peer.session.terms.target, b"GATEWAY", b"")
         self._end = end
         self._link = link
         self._seqs = count(1)
