@@ -14,7 +14,7 @@ from gateway.octets import could_be, patch
 MARKER: Final = b"\xf5RGF"
 HEAD_BYTES: Final = 24
 CRC_BYTES: Final = 4
-_CHUNK_BYTES: Final = 1 << 20
+_CHUNK_BYTES: Final = 1 << 17  # several copies are in memory at once
 _CRC32: Final = zlib_ng.crc32
 _INTACT: Final = 0x2144DF1C  # the CRC-32 of any bytes followed by their own CRC-32
 

@@ -14,7 +14,7 @@ from gateway.journal.snapshot_records import END, read_record
 from gateway.journal.store import sync_folder
 
 _NAME: Final = re.compile(r"snapshot-([0-9]{16})\.rgs")
-_FRAME_BYTES: Final = 1 << 20
+_FRAME_BYTES: Final = 1 << 17
 
 
 class Snapshot:
