@@ -6,6 +6,7 @@ of one frame, which then gets a valid CRC.
 
 import struct
 import tempfile
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from zlib import crc32
@@ -13,6 +14,8 @@ from zlib import crc32
 from librt.vecs import vec
 from mypy_extensions import i64
 
+from gateway.journal.changes import Changes
+from gateway.journal.coding import RecordWriter
 from gateway.journal.frames import CRC_BYTES, HEAD_BYTES, MARKER
 from gateway.journal.records import Fill
 from gateway.journal.recovery import StateDirectory, read_image
@@ -48,6 +51,8 @@ def fuzz(data):
     try:
         if kind & SNAPSHOT:
             Snapshot(folder, 0).path.write_bytes(file_header("snapshot", 0) + content)
+            with suppress(JournalError):
+                list(Changes(Snapshot(folder, 0)).write_merged(RecordWriter()))
             Snapshot(folder, 0).load()
         else:
             Snapshot(folder, 0).path.unlink(missing_ok=True)
