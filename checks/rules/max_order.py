@@ -67,9 +67,11 @@ def check_limit_notional(ticket: Ticket, binding: Binding) -> Refusal | None:
     if valuation.factor == 0:
         return unvalued(ticket, guard, ticket.position.book)
     price = _valuation_price(ticket)
-    value = -valuation.worth(-times(ticket.qty, price))  # rounded up
+    points = times(ticket.qty, price)
+    value = -valuation.worth(-points)  # rounded up
     if value <= level.limit:
-        note_use(ticket, guard, level, value)
+        if value != level.warning or valuation.worth(points) == value:  # unless only the rounding took it there
+            note_use(ticket, guard, level, value)
         return None
     currency = valuation.marks.rates.currency
     limit = f"limit {money_text(level.limit, currency)} for {holder_text(ticket, guard)}"

@@ -130,13 +130,17 @@ def test_a_clients_run_of_repeats_is_of_its_own_orders():
     assert [desk.buy("700", client="ONE"), desk.buy("700", client="ONE")] == ["accept", "REPEATED_ORDER"]
 
 
-def test_a_notional_limit_is_exact_below_a_billionth():
+def test_a_notional_limit_and_its_warning_are_exact_below_a_billionth():
     rates = Rates(currencies={"EUR": D("1.000000001")})
     euro = only(ICE, MUO, currency="EUR", multiplier=D(1))
     worth = D("700.1") * D("1.000000001")  # 700.1000007001
     for limit, expected in ((worth + D("9e-10"), "accept"), (worth - D("1e-10"), "MAX_ORDER_NOTIONAL")):
         desk = limited(on(max_order_notional=limit.normalize()), exchanges=euro, rates=rates)
         assert desk.buy("700.1", 1) == expected
+    for half, alerts in ((worth + D("9e-10"), []), (worth - D("1e-10"), ["LIMIT_WARNING"])):
+        limit = on(max_order_notional=(2 * half).normalize(), warn_at_percent=D(50))
+        order = limited(limit, exchanges=euro, rates=rates).work(BUY, "700.1", 1)
+        assert list(alert_names(order.alerts)) == alerts
 
 
 def test_self_match_across_an_owner_counts_a_pending_price():
