@@ -14,6 +14,7 @@ from gateway.journal.snapshot_records import (
     IDS,
     NET,
     PAGE,
+    all_places,
     id_tables,
     net_tables,
     places_of,
@@ -35,7 +36,8 @@ class Changes(Image):
     def __init__(self, earlier: Snapshot | None) -> None:
         super().__init__()
         self._earlier = earlier
-        self._new_days = 0
+        # For each new day: the place before which it forgot pages, and the pages that these changes kept alive.
+        self._new_days: list[tuple[int, set[tuple[bytes, int]]]] = []
         self._reset_sessions: set[bytes] = set()
         self._ended_orders = Places()
         if earlier is not None:
@@ -43,9 +45,7 @@ class Changes(Image):
 
     def apply(self, record: Cursor, place: i64) -> None:
         """Also notes what the record takes away, of which an Image keeps no trace."""
-        if record.kind == records.DAY:
-            self._new_days += 1
-        elif record.kind == records.RESET:
+        if record.kind == records.RESET:
             self._reset_sessions.add(Cursor(record.data, record.start).blob())
         elif record.kind == records.ORDER:
             order = Cursor(record.data, record.start)
@@ -53,6 +53,9 @@ class Changes(Image):
             if not order.flag():
                 self._ended_orders.put(number, place)
         super().apply(record, place)
+        if record.kind == records.DAY:
+            pages = {(owner, page) for owner, places in all_places(self.index) for page in places.page_numbers()}
+            self._new_days.append((self.index.kept_from(), pages))
 
     def write_merged(self, out: RecordWriter) -> Iterator[None]:
         """Once only: each change is taken out of this image as it is merged. Yields wherever a frame may end."""
@@ -83,7 +86,7 @@ class Changes(Image):
         owner = record.blob()
         page_number = record.number()
         page = read_page(record)
-        if owner in self._reset_sessions or newest_place(page) < self.index.kept_from():
+        if owner in self._reset_sessions or self._was_forgotten(owner, page_number, newest_place(page)):
             return
         later = places_of(self.index, owner).take(page_number)
         if later is not None:
@@ -91,11 +94,14 @@ class Changes(Image):
                 page[at] = max(page[at], later[at])
         write_table(out, PAGE, owner, page_number, page)
 
+    def _was_forgotten(self, owner: bytes, page_number: int, newest: int) -> bool:
+        return any(newest < kept_from and (owner, page_number) not in saved for kept_from, saved in self._new_days)
+
     def _carry_ids(self, out: RecordWriter, record: Cursor) -> None:
         record.blob()
         table_number, shard = divmod(int(record.number()), SHARDS)
-        if table_number % _ID_DAYS + self._new_days < _ID_DAYS:
-            table_number += self._new_days
+        if table_number % _ID_DAYS + len(self._new_days) < _ID_DAYS:
+            table_number += len(self._new_days)
             merged = id_tables(self)[table_number].take_laid_over(shard, read_table(record))
             write_table(out, IDS, b"", table_number * SHARDS + shard, merged)
 

@@ -33,6 +33,11 @@ def net_tables(image: Image) -> list[dict[PositionKey, int]]:
     return [image.positions, image.traded_today]
 
 
+def all_places(index: Index) -> list[tuple[bytes, Places]]:
+    """Each with its owner."""
+    return [(_NUMBERS, index.numbers), *[(name, log.sent) for name, log in index.sessions.items()]]
+
+
 def places_of(index: Index, owner: bytes) -> Places:
     return index.numbers if owner == _NUMBERS else index.session(owner).sent
 
@@ -43,8 +48,8 @@ def write_image(out: RecordWriter, image: Image) -> Iterator[None]:
     _write(out, records.HASH_KEY, [index.digest.key], [])
     for name, log in index.sessions.items():
         _write(out, _SESSION, [name], [log.next_in, log.next_out, *log.held])
-        yield from _write_pages(out, name, log.sent)
-    yield from _write_pages(out, _NUMBERS, index.numbers)
+    for owner, places in all_places(index):
+        yield from _write_pages(out, owner, places)
     for table_number, ids in enumerate(id_tables(image)):
         for shard in range(SHARDS):
             if len(ids.shards[shard]) > 0:

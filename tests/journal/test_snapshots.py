@@ -77,6 +77,11 @@ class Scribe:
         self.journal.day(len(self.day_starts) + 1)
         self.day_starts.append(self.journal.index.day_starts[-1])
         self.today, self.yesterday, self.traded = {}, self.today, Counter()
+        week_began = self.day_starts[-7] if len(self.day_starts) >= 7 else 0
+        for places in (self.latest, *self.sent.values()):
+            pages_kept = {number // 512 for number, place in places.items() if place >= week_began}
+            for number in [number for number in places if number // 512 not in pages_kept]:
+                del places[number]
 
     def check(self, image):
         index = image.index
@@ -92,15 +97,12 @@ class Scribe:
             self.check_places(index.session(name).sent, self.sent[name])
 
     def check_places(self, places, expected):
-        """Those of the last seven days are all there. An older one may be too, but never a wrong one."""
-        week_began = self.day_starts[-7] if len(self.day_starts) >= 7 else 0
         pages = {number: list(places.page(number)) for number in places.page_numbers()}
         found = {512 * page + at: place for page, row in pages.items() for at, place in enumerate(row) if place}
-        assert {each for each in expected.items() if each[1] >= week_began} <= found.items() <= expected.items()
-        assert all(max(row) >= week_began for row in pages.values())
+        assert found == expected
 
 
-@pytest.mark.parametrize("day_weight", [0, 1, 20])
+@pytest.mark.parametrize("day_weight", [0, 2, 20])
 @pytest.mark.parametrize("seed", range(3))
 def test_a_chain_of_snapshots_loses_nothing_and_revives_nothing(tmp_path, seed, day_weight):
     state = StateDirectory(tmp_path, 300)
