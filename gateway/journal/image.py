@@ -109,7 +109,8 @@ class Image:
 
 
 def move_net(table: dict[PositionKey, int], key: PositionKey, change: int) -> None:
-    if key in table:
-        table[key] += change
-    else:
+    net = table.get(key)
+    if net is None:
         table[intern(key[0]), intern(key[1]), key[2]] = change  # one copy of a name serves all its positions
+    else:
+        table[key] = net + change
