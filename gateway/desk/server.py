@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 
 import uvicorn
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from gateway.desk.app import build_app
@@ -18,6 +18,8 @@ from gateway.net.service import cannot_listen
 from gateway.settings.firm import Firm
 
 _MAX_CONNECTIONS = 200
+_POLLED_PATHS = ("/metrics", "/healthz", "/readyz")
+_REST_SECONDS = 0.001
 
 
 class _Connection(H11Protocol):
@@ -35,6 +37,24 @@ class _Connection(H11Protocol):
         return self.cycle is not None and not self.cycle.response_complete and bool(self.scope.get("operator"))
 
 
+def _resting(app: ASGIApp) -> ASGIApp:
+    """Reading, routing and answering a request would, in one go, keep an order waiting for over a millisecond."""
+
+    async def serve(scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_after_a_rest(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                await asyncio.sleep(_REST_SECONDS)
+            await send(message)
+
+        if scope["path"] in _POLLED_PATHS:
+            await asyncio.sleep(_REST_SECONDS)
+            await app(scope, receive, send_after_a_rest)
+        else:
+            await app(scope, receive, send)
+
+    return serve
+
+
 def serving_http(office: Office) -> AbstractContextManager[int]:
     gateway = office.service.gateway
     return serving(build_app(office), gateway.firm, gateway.material.desk_tls)
@@ -50,7 +70,7 @@ def serving(app: ASGIApp, firm: Firm, tls: ssl.SSLContext | None) -> Iterator[in
     except OSError as error:
         raise cannot_listen(firm, "listen.http", str(address), error) from None
     config = uvicorn.Config(
-        app,
+        _resting(app),
         http=_Connection,
         proxy_headers=False,
         log_config=None,
