@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import json
 import signal
 import socket
 import subprocess
@@ -146,23 +147,56 @@ def test_a_leader_that_is_cut_off_stops_sending_and_loses_nothing_if_nobody_take
         shard.check(active)
 
 
-def test_the_death_of_a_server_that_leads_the_lease_does_not_pause_trading(tmp_path, servers):
-    async def leaders():
-        async with await nats.connect(servers.urls) as client:
-            streams = client.jetstream()
-            return [(await streams.stream_info(f"KV_{shard.name}_lease{key}_a")).cluster.leader for key in (1, 2)]
+def test_sending_pauses_when_8_mb_is_unstreamed_and_nothing_is_lost(tmp_path, servers):
+    with Cable(servers.ports) as cable, Shard(tmp_path, cable.urls, cluster="lease_milliseconds = 30000") as shard:
+        active, client = shard.add(), shard.clients[0]
+        shard.join(active)
+        shard.until(lambda: active.metric("unstreamed_bytes") == 0)
+        cable.cut()
+        streamed = len(active.journal())
 
-    def are_apart():
+        def a_long_order_is_held():
+            order = client.place(f"|58={'x' * 50_000}")
+            shard.until(lambda: order.is_heard_of or "SENDING_PAUSED" in active.log())
+            return not order.is_heard_of
+
+        assert any(a_long_order_is_held() for _ in range(200))
+        assert len(active.journal()) - streamed == pytest.approx(8_000_000, abs=150_000)  # within an order's records
+        assert "the stream is too far behind" in active.get("/readyz")[1]
+        cable.mend()
+        shard.join(active)
+        shard.get_an_order_through()
+        assert "DEPOSED" not in active.log()
+        shard.check(active)
+
+
+def test_the_death_of_a_server_that_leads_the_lease_and_the_stream_does_not_pause_trading(tmp_path, servers):
+    async def leader_of_the_stream_and_one_key():
+        """None while it is being arranged."""
+        names = [f"KV_{shard.name}_lease1_a", f"KV_{shard.name}_lease2_a", f"{shard.name}_journal_a"]
+        async with await nats.connect(servers.urls) as client:
+            first, second, stream = [(await client.jetstream().stream_info(name)).cluster.leader for name in names]
+            if None in (first, second, stream) or first == second:
+                return None
+            if stream in (first, second):
+                return stream
+            placement = json.dumps({"placement": {"preferred": first}})
+            await client.request(f"$JS.API.STREAM.LEADER.STEPDOWN.{names[2]}", placement.encode())
+            return None
+
+    def has_killed_it():
         with contextlib.suppress(nats.errors.Error):
-            return len(set(asyncio.run(leaders())) - {None}) == 2
+            if name := asyncio.run(leader_of_the_stream_and_one_key()):
+                servers.kill(int(name.removeprefix("n")))
+                return True
+        return False
 
     with Shard(tmp_path, servers.urls, cluster="lease_milliseconds = 3000") as shard:  # an election takes 4 s or more
         active, standby = start_pair(shard)
-        shard.until(are_apart)
-        servers.kill(int(asyncio.run(leaders())[0].removeprefix("n")))
-        election_ends = time.monotonic() + 4
-        while time.monotonic() < election_ends:
+        shard.until(has_killed_it)
+        for _ in range(40):  # flat out, a quick machine would reach the limit on what is unstreamed
             shard.get_an_order_through()
+            time.sleep(0.1)
         shard.settle()
         shard.until(lambda: active.journal() == standby.journal())
         assert "SENDING_PAUSED" not in active.log() and "ACTIVE" not in standby.log()

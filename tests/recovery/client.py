@@ -63,14 +63,15 @@ class Client(Session):
         elif self._last_order:
             self.send(f"35=D|97=Y|{self._last_order}")
 
-    def place(self):
+    def place(self, extra=""):
         rng, name = self.rng, self._next_id()
         contract = f"55=OAT|200={rng.choice(MONTHS)}|54={rng.choice('112')}|59={rng.choice('01')}"
         order = self.orders[name] = Order(name, f"1={rng.choice(self.accounts)}|{contract}", name, name)
         self.requests[name] = "D", order
         self._recent.append(order)
         self._last_order = f"11={name}|{order.terms}|38={rng.randint(1, 10)}|40=2|44=100|{CLIENTS_ID}={name}"
-        self.send(f"35=D|{self._last_order}")
+        self.send(f"35=D|{self._last_order}{extra}")
+        return order
 
     def start_day(self):
         self._last_order = ""
