@@ -7,8 +7,7 @@ from mypy_extensions import i64
 
 from gateway.journal import records
 from gateway.journal.coding import Cursor, RecordWriter
-from gateway.journal.ids import SHARDS
-from gateway.journal.image import Image, PositionKey
+from gateway.journal.image import Image
 from gateway.journal.places import NOWHERE, PAGE_SIZE, Places, newest_place
 from gateway.journal.snapshot_records import (
     IDS,
@@ -18,8 +17,12 @@ from gateway.journal.snapshot_records import (
     id_tables,
     net_tables,
     places_of,
+    read_ids_key,
+    read_net_key,
     read_page,
+    read_page_key,
     read_table,
+    write_ids,
     write_image,
     write_net,
     write_table,
@@ -83,8 +86,7 @@ class Changes(Image):
                 out.out.write(self.orders.pop(number, record.whole_record()))
 
     def _carry_page(self, out: RecordWriter, record: Cursor) -> None:
-        owner = record.blob()
-        page_number = record.number()
+        owner, page_number = read_page_key(record)
         page = read_page(record)
         if owner in self._reset_sessions or self._was_forgotten(owner, page_number, newest_place(page)):
             return
@@ -98,16 +100,14 @@ class Changes(Image):
         return any(newest < kept_from and (owner, page_number) not in saved for kept_from, saved in self._new_days)
 
     def _carry_ids(self, out: RecordWriter, record: Cursor) -> None:
-        record.blob()
-        table_number, shard = divmod(int(record.number()), SHARDS)
+        table_number, shard = read_ids_key(record)
         if table_number % _ID_DAYS + len(self._new_days) < _ID_DAYS:
             table_number += len(self._new_days)
             merged = id_tables(self)[table_number].take_laid_over(shard, read_table(record))
-            write_table(out, IDS, b"", table_number * SHARDS + shard, merged)
+            write_ids(out, table_number, shard, merged)
 
     def _carry_net(self, out: RecordWriter, record: Cursor) -> None:
-        position: PositionKey = (record.text(), record.text(), record.number())
-        table_number = record.number()
+        position, table_number = read_net_key(record)
         table = net_tables(self)[table_number]
         if self._new_days and table is self.traded_today:
             return

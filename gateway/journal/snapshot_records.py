@@ -53,7 +53,7 @@ def write_image(out: RecordWriter, image: Image) -> Iterator[None]:
     for table_number, ids in enumerate(id_tables(image)):
         for shard in range(SHARDS):
             if len(ids.shards[shard]) > 0:
-                write_table(out, IDS, b"", table_number * SHARDS + shard, ids.shards[shard])
+                write_ids(out, table_number, shard, ids.shards[shard])
                 yield
     for client, tally in index.ids_today.items():
         _write(out, _ID_COUNT, [client], [tally.count])
@@ -95,6 +95,11 @@ def read_table(record: Cursor) -> vec[i64]:
     return table
 
 
+def read_page_key(record: Cursor) -> tuple[bytes, int]:
+    """Its owner and number. The page follows."""
+    return record.blob(), record.number()
+
+
 def read_page(record: Cursor) -> vec[i64]:
     page = read_table(record)
     if len(page) != PAGE_SIZE:
@@ -105,9 +110,24 @@ def read_page(record: Cursor) -> vec[i64]:
     return page
 
 
+def write_ids(out: RecordWriter, table_number: int, shard: int, pairs: vec[i64]) -> None:
+    write_table(out, IDS, b"", table_number * SHARDS + shard, pairs)
+
+
+def read_ids_key(record: Cursor) -> tuple[int, int]:
+    """Which of `id_tables`, and which shard. The pairs follow."""
+    record.blob()
+    return divmod(int(record.number()), SHARDS)
+
+
 def write_net(out: RecordWriter, position: PositionKey, table_number: int, net: int) -> None:
     account, symbol, month = position
     _write(out, NET, [account.encode(), symbol.encode()], [month, table_number, net])
+
+
+def read_net_key(record: Cursor) -> tuple[PositionKey, int]:
+    """The position, and which of `net_tables`. The net follows."""
+    return (record.text(), record.text(), record.number()), record.number()
 
 
 def _write(out: RecordWriter, kind: int, blobs: list[bytes], numbers: list[int]) -> None:
@@ -127,20 +147,17 @@ def read_record(record: Cursor, image: Image) -> None:
         log.next_out = record.number()
         log.held.extend(record.rest())
     elif record.kind == PAGE:
-        owner = record.blob()
-        page_number = record.number()
+        owner, page_number = read_page_key(record)
         places_of(index, owner).adopt(page_number, read_page(record))
     elif record.kind == IDS:
-        record.blob()
-        table_number, shard = divmod(int(record.number()), SHARDS)
+        table_number, shard = read_ids_key(record)
         id_tables(image)[table_number].adopt(shard, read_table(record))
     elif record.kind == _ID_COUNT:
         tally = index.ids_of(record.blob())
         tally.count = record.number()
     elif record.kind == NET:
-        key: PositionKey = (record.text(), record.text(), record.number())
-        table = net_tables(image)[record.number()]
-        move_net(table, key, record.big_number())
+        position, table_number = read_net_key(record)
+        move_net(net_tables(image)[table_number], position, record.big_number())
     elif record.kind == records.ORDER:
         image.orders[record.number()] = record.whole_record()
     elif record.kind == END:
