@@ -129,6 +129,14 @@ def answering_logout(end):
     return lambda data: end.send("35=5") if b"\x0135=5\x01" in data else receive(data)
 
 
+def check_it_goes_on_once_mended(shard, active, cable):
+    cable.mend()
+    shard.join(active)
+    shard.get_an_order_through()
+    assert "DEPOSED" not in active.log()
+    shard.check(active)
+
+
 def test_a_leader_that_is_cut_off_stops_sending_and_loses_nothing_if_nobody_takes_over(tmp_path, servers):
     with Cable(servers.ports) as cable, Shard(tmp_path, cable.urls) as shard:
         active = shard.add()
@@ -140,11 +148,7 @@ def test_a_leader_that_is_cut_off_stops_sending_and_loses_nothing_if_nobody_take
         for _ in range(10):
             shard.exchange(0.03)
         assert not shard.venue.heard and not shard.clients[0].heard
-        cable.mend()
-        shard.join(active)
-        shard.get_an_order_through()
-        assert "DEPOSED" not in active.log()
-        shard.check(active)
+        check_it_goes_on_once_mended(shard, active, cable)
 
 
 def test_sending_pauses_when_8_mb_is_unstreamed_and_nothing_is_lost(tmp_path, servers):
@@ -163,11 +167,7 @@ def test_sending_pauses_when_8_mb_is_unstreamed_and_nothing_is_lost(tmp_path, se
         assert any(a_long_order_is_held() for _ in range(200))
         assert len(active.journal()) - streamed == pytest.approx(8_000_000, abs=150_000)  # within an order's records
         assert "the stream is too far behind" in active.get("/readyz")[1]
-        cable.mend()
-        shard.join(active)
-        shard.get_an_order_through()
-        assert "DEPOSED" not in active.log()
-        shard.check(active)
+        check_it_goes_on_once_mended(shard, active, cable)
 
 
 def test_the_death_of_a_server_that_leads_the_lease_and_the_stream_does_not_pause_trading(tmp_path, servers):
